@@ -1,0 +1,1 @@
+"""srn: explore the reliability of redundant equipment."""

@@ -1,0 +1,1 @@
+"""Reading a design: compose, validate, expand."""

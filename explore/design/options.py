@@ -1,0 +1,54 @@
+"""How a design is to be run, as opposed to what it is."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+EngineName = Literal["auto", "exact", "simulate", "simpy"]
+Language = Literal["en", "ru"]
+
+
+class _Options(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class EngineSettings(_Options):
+    name: EngineName = "auto"
+    histories: int | None = Field(
+        default=None, ge=1, description="Simulate this many histories; with `precision`, at most."
+    )
+    precision: float | None = Field(
+        default=None,
+        gt=0,
+        lt=1,
+        description="The relative half-width at which to stop. Each engine has its own default.",
+    )
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    threads: int | None = Field(default=None, ge=1, le=1024, description="By default, one for each core.")
+    time_limit: float | None = Field(default=None, gt=0, description="Seconds of simulation after which to stop.")
+    states: int = Field(
+        default=2_000_000, ge=1, description="The most states of one Markov chain; past it come bounds."
+    )
+    rare: Literal["auto", "on", "off"] = Field(default="auto", description="Whether to use rare-event sampling.")
+
+
+class ComputeSettings(_Options):
+    name: Literal["local", "dask"] = "local"
+    address: str | None = Field(
+        default=None, description="A dask scheduler. Without one, a cluster is started on loopback."
+    )
+    workers: int | None = Field(
+        default=None, ge=1, le=1024, description="The size of that cluster; by default, the cores."
+    )
+
+
+class RunOptions(_Options):
+    """Keys that only the command line sets."""
+
+    measures: tuple[str, ...] | None = None
+    output: str | None = None
+    report: bool = True
+    lang: Language = "en"
+    xlsx: bool = False
+    methods: Literal["none", "all"] = "none"
+    compute: ComputeSettings = ComputeSettings()

@@ -1,0 +1,1 @@
+"""Three engines that answer the same questions about a model, and the choice among them."""

@@ -1,0 +1,110 @@
+"""What is asked of an engine, and what it gives back. Every engine is `solve(model, request) -> Answer`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+from components.errors import SrnError
+from components.laws import Floats
+from components.text import Text
+from explore.design.options import EngineSettings
+from explore.engines.compute import Pool
+
+Method = Literal["exact", "bounds", "simulation"]
+
+# Told what is being done, and the share of it that is finished, if that is known.
+Progress = Callable[[Text, float | None], None]
+
+
+def no_progress(activity: Text, share: float | None) -> None:
+    """The progress listener of those who do not listen."""
+
+
+class EngineError(SrnError):
+    """The chosen engine cannot take this model. The message names the block and the reason."""
+
+    def __init__(self, reason: Text) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A number, how it was obtained, and its interval: certain for `bounds`, 95% for `simulation`."""
+
+    value: float
+    low: float
+    high: float
+    method: Method
+    engine: str = ""
+    note: Text | None = None  # the technique, or why this engine was chosen
+    histories: int | None = None
+    # For a probability, 1 minus it, carried in its own right: next to 1, `value` has no digits left for it.
+    complement: "Estimate | None" = field(default=None, repr=False)
+    # The same estimate from each of a fixed number of disjoint sets of histories. Two designs run with one seed and
+    # one number of histories pair off set by set, which gives their difference a tight interval.
+    replicates: tuple[float, ...] = field(default=(), repr=False, compare=False)
+
+    @classmethod
+    def exact(cls, value: float, note: Text | None = None) -> Self:
+        return cls(value, value, value, "exact", "exact", note)
+
+    def opposite(self) -> "Estimate":
+        """The probability of the opposite event, which keeps this one as its `complement`."""
+        value, low, high = 1 - self.value, 1 - self.high, 1 - self.low
+        if self.complement is not None:
+            value, low, high = self.complement.value, self.complement.low, self.complement.high
+        return replace(
+            self,
+            value=value,
+            low=low,
+            high=high,
+            complement=replace(self, complement=None),
+            replicates=tuple(1 - replicate for replicate in self.replicates),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    times: Floats
+    value: Floats
+    low: Floats
+    high: Floats
+    method: Method
+
+
+@dataclass(frozen=True)
+class NodeStatistics:
+    """What simulation saw of one element or group over the mission."""
+
+    failures: float  # in one mission, on average
+    downtime: float  # hours in one mission, on average
+    failure_share: float  # of system failures, those in whose event it went down too
+    downtime_share: float  # of system downtime, that during which it was down too
+
+
+@dataclass(frozen=True)
+class Request:
+    measures: tuple[str, ...]  # never totals, which the model itself gives
+    settings: EngineSettings = field(default_factory=EngineSettings)
+    levels: bool = False
+    curve_times: tuple[float, ...] = ()  # rising, within the mission
+    statistics: bool = False
+    pool: Pool = field(default_factory=Pool)
+    progress: Progress = no_progress
+
+
+@dataclass
+class Answer:
+    """Each measure asked for is in exactly one of `measures`, `undefined` and `unsolved`."""
+
+    measures: dict[str, Estimate] = field(default_factory=dict)
+    undefined: dict[str, Text] = field(default_factory=dict)  # it has no meaning for this model, and why
+    unsolved: dict[str, Text] = field(default_factory=dict)  # this engine cannot give it: the block and the reason
+    levels: dict[str, dict[str, Estimate]] = field(default_factory=dict)  # by the group's path, then the level's name
+    # "unreliability", "unavailability" (at each instant) and "failure_rate" (the hazard of the first failure)
+    curves: dict[str, Curve] = field(default_factory=dict)
+    statistics: dict[str, NodeStatistics] = field(default_factory=dict)  # by path
+    warnings: list[Text] = field(default_factory=list)
+    seconds: float = 0.0  # spent on `measures`; compiling, imports and curves are left out
+    interrupted: bool = False  # by Ctrl-C: the answer holds what had been gathered

@@ -1,0 +1,1 @@
+"""Results as pages: in the terminal, in spreadsheets and in HTML."""

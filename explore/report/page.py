@@ -1,0 +1,40 @@
+"""A result laid out for reading. The terminal and the HTML report show the same page.
+
+Cells and titles that are `Text` are translated. Any other string is the user's own, and is shown as it is.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from components.text import Text
+
+Tone = Literal["plain", "good", "bad", "doubt", "faint"]
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    numeric: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: list[Column]
+    rows: list[list[str | Cell]]
+    notes: list[Text] = field(default_factory=list)  # definitions and remarks, shown beneath
+    brief: int | None = None  # the terminal shows only this many rows; 0 leaves the table to the report
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    verdict: Cell  # the one sentence that comes first
+    tables: list[Table]
+    warnings: list[Text] = field(default_factory=list)
