@@ -1,0 +1,2 @@
+# Independent draws: a baseline.
+name: random

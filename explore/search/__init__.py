@@ -1,0 +1,1 @@
+"""Searching a design space: proofs where the structure allows, Optuna elsewhere."""
