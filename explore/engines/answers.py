@@ -1,5 +1,6 @@
 """What is asked of an engine, and what it gives back. Every engine is `solve(model, request) -> Answer`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
@@ -48,6 +49,19 @@ class Estimate:
     @classmethod
     def exact(cls, value: float, note: Text | None = None) -> Self:
         return cls(value, value, value, "exact", "exact", note)
+
+    @property
+    def smaller(self) -> "Estimate":
+        """This estimate, or its complement if that is the smaller: the one that carries the digits."""
+        return self.complement if self.complement is not None and self.complement.value < self.value else self
+
+    @property
+    def spread(self) -> float:
+        """The interval's half-width, relative to the value (for a probability, to the smaller of p and 1 - p)."""
+        small = self.smaller
+        if small.high == small.low:
+            return 0.0
+        return (small.high - small.low) / 2 / small.value if 0 < small.value < math.inf else math.inf
 
     def opposite(self) -> "Estimate":
         """The probability of the opposite event, which keeps this one as its `complement`."""

@@ -1,0 +1,129 @@
+"""The page of one evaluated design."""
+
+from collections import Counter
+
+from components.measures import MEASURES
+from components.model import Model
+from components.text import Text
+from explore.design.design import Design
+from explore.engines.answers import Estimate
+from explore.report import numbers
+from explore.report.page import Cell, Column, Page, Table
+from explore.report.pages.figures import LABELS, METHODS, VERDICTS, brief_value, with_verdict
+from explore.studies.evaluate import Evaluation
+
+
+def page(evaluation: Evaluation) -> Page:
+    tables = [_measures(evaluation)]
+    if evaluation.levels:
+        tables.append(_levels(evaluation))
+    tables.append(_instance_counts(evaluation.design.model))
+    return Page(evaluation.name, _verdict(evaluation), tables, list(evaluation.warnings))
+
+
+def _verdict(evaluation: Evaluation) -> Cell:
+    if missed := with_verdict(evaluation, "missed"):
+        return Cell(Text("Requirements missed: {names}.", names=missed), "bad")
+    if undecided := with_verdict(evaluation, "undecided"):
+        return Cell(Text("Requirements undecided: {names}.", names=undecided), "doubt")
+    if len(evaluation.requirements) < len(evaluation.design.requirements):
+        return Cell(Text("Not all requirements were checked."), "doubt")
+    if evaluation.requirements:
+        return Cell(Text("All requirements are met."), "good")
+    for name, estimate in evaluation.measures.items():
+        value = brief_value(name, estimate)
+        return Cell(Text("{measure}: {value}. No requirements are set.", measure=LABELS[name], value=value))
+    return Cell(Text("None of the measures asked for applies to this design."), "doubt")
+
+
+def _measures(evaluation: Evaluation) -> Table:
+    design = evaluation.design
+    limits = {r.measure: numbers.limit_of(r) for r in design.requirements if r.measure in evaluation.requirements}
+    shown = {name: estimate for name, estimate in evaluation.measures.items() if _worth_a_row(evaluation, name)}
+    inexact = any(estimate.method != "exact" for estimate in shown.values())
+    columns = [Column(Text("Measure")), Column(Text("Value"), numeric=True)]
+    columns += [Column(Text("Interval"), numeric=True)] * inexact + [Column(Text("Method"))]
+    columns += [Column(Text("Required"), numeric=True), Column(Text("Verdict"))] * bool(limits)
+    rows = []
+    for name in shown | limits:
+        kind, estimate = MEASURES[name].quantity, shown.get(name)
+        row: list[str | Cell] = [_label(design, name), "—", *[""] * inexact, ""]
+        if estimate is not None:
+            row[1:] = [_value(name, estimate), *[numbers.interval_of(kind, estimate)] * inexact]
+            row.append(METHODS[estimate.method])
+        if limits:
+            row += [limits[name], VERDICTS[evaluation.requirements[name]]] if name in limits else ["", ""]
+        rows.append(row)
+    title = Text("Measures over a mission of {time}", time=numbers.duration(design.model.mission.time, 7))
+    return Table(title, columns, rows, _method_notes(evaluation, shown))
+
+
+def _worth_a_row(evaluation: Evaluation, name: str) -> bool:
+    """Unless asked for, leave out totals that no block has, and a point availability that only repeats reliability."""
+    if evaluation.design.options.measures is not None or name in evaluation.requirements:
+        return True
+    if name == "point_availability" and "reliability" in evaluation.measures:
+        point, reliability = (evaluation.measures[key].smaller.value for key in (name, "reliability"))
+        return abs(point - reliability) > 1e-9 * reliability
+    return evaluation.design.model.totals.get(name) != 0
+
+
+def _label(design: Design, name: str) -> Text:
+    if name == "gamma_life":
+        return Text("{share} life", share=numbers.percent(design.model.mission.gamma, 12))
+    return LABELS[name]
+
+
+def _value(name: str, estimate: Estimate) -> str:
+    kind = MEASURES[name].quantity
+    if kind == "time" and 0 < estimate.value < float("inf"):
+        return numbers.duration(estimate.value, numbers.known_digits(estimate))
+    return numbers.value_of(kind, estimate)
+
+
+def _method_notes(evaluation: Evaluation, shown: dict[str, Estimate]) -> list[Text]:
+    """One line for each way in which figures were obtained, and for each reason why some are not given."""
+    remarks: dict[Text, list[Text]] = {}
+    for name, estimate in shown.items():
+        remark = estimate.note
+        if estimate.method == "simulation" and estimate.histories:
+            run = Text(
+                "engine {engine}, {count:,} histories, seed {seed}, 95% interval",
+                engine=estimate.engine,
+                count=estimate.histories,
+                seed=evaluation.design.engine.seed,
+            )
+            remark = Text("{technique}; {choice}", technique=run, choice=remark) if remark else run
+        if remark:
+            remarks.setdefault(remark, []).append(LABELS[name])
+    for name, reason in evaluation.omitted.items():
+        remarks.setdefault(Text("not given: {reason}", reason=reason), []).append(LABELS[name])
+    return [Text("{names}: {remark}.", names=numbers.listed(names), remark=remark) for remark, names in remarks.items()]
+
+
+def _levels(evaluation: Evaluation) -> Table:
+    columns = [Column(Text("Group")), Column(Text("Level")), Column(Text("Chance"), True), Column(Text("Method"))]
+    rows: list[list[str | Cell]] = [
+        [path, level, brief_value("reliability", estimate), METHODS[estimate.method]]
+        for path, levels in evaluation.levels.items()
+        for level, estimate in levels.items()
+    ]
+    return Table(Text("Levels at the end of the mission"), columns, rows, brief=20)
+
+
+def _instance_counts(model: Model) -> Table:
+    """A line rather than a table, yet enough to show a forgotten `shared`."""
+    counts = Counter(node.block for node in model.nodes)
+    shared = {node.block for node in model.nodes if node.shared}
+    names = sorted(counts, key=lambda block: (counts[block] == 1 and block not in shared, -counts[block]))
+    entries = [
+        Text("{block} ×{count} (shared)", block=block, count=counts[block])
+        if block in shared
+        else f"{block} ×{counts[block]}"
+        for block in names[:60]
+    ]
+    if len(names) > len(entries):
+        entries.append(Text("and {count} more, which srn check lists", count=len(names) - len(entries)))
+    elements = len(model.elements)
+    title = Text("Instances (elements: {elements}, groups: {groups})", elements=elements, groups=len(model.groups))
+    return Table(title, [], [], [Text("{names}.", names=numbers.listed(entries))])

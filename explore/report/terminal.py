@@ -1,0 +1,121 @@
+"""Pages and progress in the terminal."""
+
+import re
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+from components.text import Text
+from explore.design.options import Language
+from explore.engines.answers import Progress
+from explore.report.language import translate
+from explore.report.page import Cell, Page, Table, Tone
+
+_STYLES: dict[Tone, str] = {"plain": "", "good": "green", "bad": "red", "doubt": "yellow", "faint": "dim"}
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_PIPE_WIDTH = 240  # a file or a pipe has no width of its own
+_NOTE_WIDTH = 120
+
+
+def inert(text: str) -> str:
+    """The text with its control characters spelt out, so that a name cannot drive the terminal."""
+    return _CONTROLS.sub(lambda found: ascii(found.group())[1:-1], text)
+
+
+def tell(message: str, lang: Language = "en") -> None:
+    """Print a message on standard error."""
+    print(inert(translate(message, lang)), file=sys.stderr)
+
+
+def show(page: Page, lang: Language = "en", file: TextIO | None = None) -> None:
+    """Print the verdict and the tables. Strings go to rich as styled text, never as markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as Grid
+    from rich.text import Text as Styled
+
+    stream = file or sys.stdout
+    console = Console(file=stream, width=None if stream.isatty() else _PIPE_WIDTH, highlight=False, emoji=False)
+
+    def styled(content: str | Cell, style: str = "") -> Styled:
+        cell = content if isinstance(content, Cell) else Cell(content)
+        return Styled(inert(translate(cell.text, lang)), style=f"{style} {_STYLES[cell.tone]}".strip())
+
+    console.print(styled(page.title, "bold"))
+    console.print(styled(page.verdict, "bold"))
+    for table in page.tables:
+        if table.brief == 0 or not (table.rows or table.notes):
+            continue
+        console.print()
+        console.print(styled(table.title, "bold"))
+        if table.rows:
+            grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="")
+            for column in table.columns:
+                # Folded, never cropped: a number that has lost its exponent still looks like a number.
+                grid.add_column(styled(column.heading), justify="right" if column.numeric else "left", overflow="fold")
+            for row in table.rows[: table.brief]:
+                grid.add_row(*map(styled, row))
+            console.print(grid)
+        for note in _notes(table):
+            console.print(styled(note, "dim"), width=min(console.width, _NOTE_WIDTH))
+
+
+def _notes(table: Table) -> list[Text]:
+    hidden = len(table.rows) - len(table.rows[: table.brief])
+    return [Text("… and {count} more in the run folder", count=hidden), *table.notes] if hidden else table.notes
+
+
+@contextmanager
+def show_progress(lang: Language = "en") -> Iterator[Progress]:
+    """A listener that shows long work on standard error. Short work shows nothing."""
+    display = _ProgressDisplay(lang)
+    display.start()
+    try:
+        yield display.update
+    finally:
+        display.finished.set()
+        display.join()
+
+
+class _ProgressDisplay(threading.Thread):
+    """Draws from its own thread, as the work may not report again for a long time, as while it compiles."""
+
+    def __init__(self, lang: Language) -> None:
+        super().__init__(daemon=True)
+        self.lang = lang
+        self.finished = threading.Event()
+        self.latest: tuple[Text, float | None] = (Text("Working"), None)
+
+    def update(self, activity: Text, share: float | None) -> None:
+        self.latest = (activity, share)
+
+    def run(self) -> None:
+        if not self.finished.wait(1.0):
+            self._draw_bar() if sys.stderr.isatty() else self._print_lines()
+
+    def _draw_bar(self) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        label = progress.TextColumn("{task.description}", markup=False)
+        columns = (progress.SpinnerColumn(), label, progress.TaskProgressColumn(), progress.TimeElapsedColumn())
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task("", total=None)
+            while not self.finished.wait(0.1):
+                activity, share = self.latest
+                bar.tasks[0].total = None if share is None else 1
+                bar.update(task, description=inert(translate(activity, self.lang)), completed=share or 0)
+
+    def _print_lines(self) -> None:
+        """For a log: each kind of activity once, and then a line every ten seconds."""
+        told: set[str] = set()
+        last = time.monotonic()
+        while not self.finished.wait(0.2):
+            activity, share = self.latest
+            if activity.template not in told or time.monotonic() - last > 10:
+                told.add(activity.template)
+                last = time.monotonic()
+                tell(translate(activity, self.lang) + ("" if share is None else f" ({share:.0%})"))

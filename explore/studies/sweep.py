@@ -1,0 +1,106 @@
+"""A grid of variants of one design."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+from components.errors import SrnError
+from components.text import Text
+from explore.design import vary
+from explore.design.design import Design
+from explore.engines.answers import Progress, no_progress
+from explore.engines.compute import Pool
+from explore.studies.evaluate import Evaluation, evaluate
+from explore.studies.result import FORMAT, Result, frame, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of values, with its evaluation or the reason why it has none."""
+
+    overrides: dict[str, Any]
+    evaluation: Evaluation | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Result):
+    design: Design
+    axes: dict[str, list[Any]]
+    points: list[Point]  # the last axis runs fastest; after Ctrl-C, only those that were reached
+
+    @property
+    def evaluations(self) -> list[Evaluation]:
+        return [point.evaluation for point in self.points if point.evaluation is not None]
+
+    @property
+    def interrupted(self) -> bool:
+        return len(self.points) < _size(self.axes) or any(evaluation.interrupted for evaluation in self.evaluations)
+
+    def to_dict(self) -> dict[str, Any]:
+        failed = {"format": FORMAT, "name": self.design.name, "seconds": 0.0, "measures": {}, "requirements": {}}
+        designs = [
+            (point.evaluation.to_dict() if point.evaluation else failed | {"error": point.error})
+            | {"overrides": plain(point.overrides)}
+            for point in self.points
+        ]
+        return {"format": FORMAT, "designs": designs} | ({"interrupted": True} if self.interrupted else {})
+
+    def to_frame(self) -> pd.DataFrame:
+        return frame(
+            [
+                point.overrides | (point.evaluation.to_row() if point.evaluation else {"error": point.error})
+                for point in self.points
+            ]
+        )
+
+
+def _size(axes: Mapping[str, Sequence[Any]]) -> int:
+    return math.prod(map(len, axes.values()))
+
+
+def grid(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+
+def evaluate_point(design: Design, overrides: dict[str, Any], progress: Progress = no_progress) -> Point:
+    try:
+        return Point(overrides, evaluate(vary(design, overrides), detail=False, progress=progress))
+    except SrnError as error:
+        return Point(overrides, error=str(error))
+
+
+def sweep(
+    design: Design, axes: Mapping[str, Sequence[Any]], *, pool: Pool | None = None, progress: Progress = no_progress
+) -> Sweep:
+    """Evaluate every combination of the values. A point that fails keeps its row; if all do, that is an error."""
+    pool, size = pool or Pool(), _size(axes)
+    points: list[Point] = []
+
+    def report(activity: Text, share: float | None = None) -> None:
+        done = len(points)
+        progress(Text("Point {n} of {size}: {activity}", n=done + 1, size=size, activity=activity), done / size)
+
+    work = partial(evaluate_point, design, progress=no_progress if pool.remote else report)
+    try:
+        with closing(pool.map(work, grid(axes))) as outcomes:
+            for point in outcomes:
+                progress(Text("Point {n} of {size}", n=len(points) + 1, size=size), len(points) / size)
+                points.append(point)
+                if point.evaluation and point.evaluation.interrupted:
+                    break
+    except KeyboardInterrupt:
+        if not points:
+            raise
+    if not any(point.evaluation for point in points):
+        raise SrnError(f"no point of the sweep could be evaluated. The first: {points[0].error}")
+    return Sweep(design, {key: list(values) for key, values in axes.items()}, points)
