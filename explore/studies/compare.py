@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -85,6 +85,14 @@ def variants_of(design: Design) -> dict[str, Design]:
         except SrnError as error:
             raise SrnError(f"variant {name}: {error}") from error
     return variants
+
+
+def name_designs(designs: Sequence[Design]) -> dict[str, Design]:
+    """Short names that tell the designs apart: their files' names, or else their own, or else numbered."""
+    stems = [design.path.stem if design.path else design.name for design in designs]
+    numbered = [f"{stem} ({number})" for number, stem in enumerate(stems, 1)]
+    choices = (stems, [design.name for design in designs], numbered)
+    return dict(zip(next(names for names in choices if len(set(names)) == len(designs)), designs, strict=True))
 
 
 def compare(

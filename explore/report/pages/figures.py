@@ -122,3 +122,17 @@ def method_notes(evaluations: Sequence[Evaluation], measures: Sequence[str]) -> 
         )
         notes.append(Text("Required: {limits}.", limits=numbers.listed(limits)))
     return notes
+
+
+def warnings_of(evaluations: Mapping[str, Evaluation]) -> list[Text]:
+    """Each warning once, with the names of the designs that it is about unless it is about all."""
+    subjects: dict[Text, list[str]] = {}
+    for name, evaluation in evaluations.items():
+        for warning in evaluation.warnings:
+            subjects.setdefault(warning, []).append(name)
+    return [
+        warning
+        if len(names) == len(evaluations)
+        else Text("{point}: {text}", point="; ".join(names[:3] + ["…"] * (len(names) > 3)), text=warning)
+        for warning, names in subjects.items()
+    ]

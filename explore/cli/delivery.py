@@ -1,0 +1,127 @@
+"""What the verbs that study a design share: their arguments, and how a result is printed and saved."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import platform
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+import explore
+from components.errors import SrnError
+from components.text import Text
+from explore.design import to_yaml
+from explore.design.design import Design
+from explore.engines.answers import Progress
+from explore.engines.compute import Pool, open_pool
+from explore.report import sheets, terminal
+from explore.report.folder import RunFolder, WriteError
+from explore.report.page import Page
+from explore.studies.result import FORMAT, Result, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LIBRARIES = ("numpy", "scipy", "numba", "simpy", "optuna", "pandas", "hydra-core", "pydantic")
+_OPTIONS = """\
+keys, besides those of the design file:
+  engine=auto|exact|simulate|simpy   engine.precision=0.01   engine.histories=N   engine.seed=N
+  engine.threads=N   engine.time_limit=SECONDS   compute=local|dask   measures=[a,b]
+  output=DIR   report=false   xlsx=true   lang=en|ru"""
+
+
+def add_design_arguments(parser: argparse.ArgumentParser) -> None:
+    """`DESIGN [key=value …] [--json]`, as `args.design`, `args.overrides` and `args.json`."""
+    parser.add_argument("design", metavar="DESIGN", help="a design file, or the name of a shipped design")
+    parser.add_argument("overrides", metavar="key=value", nargs="*", default=[], help="changes to the design")
+    parser.add_argument("--json", action="store_true", help="print result.json, and nothing else")
+    parser.epilog = _OPTIONS
+
+
+def print_json(data: Any) -> None:
+    # Where the output is not UTF-8, escapes keep it valid JSON in any encoding.
+    print(_json(data, ascii_only=(sys.stdout.encoding or "").lower() != "utf-8"), end="")
+
+
+def _json(data: Any, ascii_only: bool = False) -> str:
+    return json.dumps(plain(data), indent=2, ensure_ascii=ascii_only, allow_nan=False) + "\n"
+
+
+class Run:
+    """One run of a verb: `with run.working() as (pool, progress)`, and then `run.deliver(result, page)`."""
+
+    def __init__(self, args: argparse.Namespace, design: Design) -> None:
+        self.args = args
+        self.design = design
+        self.folder = RunFolder(args.verb, design.path.stem if design.path else design.name, design.options.output)
+        self.started = datetime.now().astimezone()
+
+    @contextmanager
+    def working(self) -> Iterator[tuple[Pool, Progress]]:
+        options = self.design.options
+        with terminal.show_progress(options.lang) as progress, open_pool(options.compute) as pool:
+            yield pool, progress
+
+    def deliver(
+        self,
+        result: Result,
+        page: Page,
+        tables: Mapping[str, pd.DataFrame] | None = None,
+        files: Mapping[str, str | bytes] | None = None,
+    ) -> None:
+        """Save and print the result. `tables` become further CSV files and sheets; `files` are written as they are.
+
+        If the folder cannot be written, the result is still printed before the error is raised.
+        """
+        lang, data = self.design.options.lang, result.to_dict()
+        try:
+            self._save(result, data, page, {"result": result.to_frame(), **(tables or {})}, files or {})
+        except WriteError as error:
+            raise SrnError(f"{error}. The result is not saved in full; output=DIR chooses another folder") from error
+        finally:
+            print_json(data) if self.args.json else terminal.show(page, lang)
+            sys.stdout.flush()
+            for warning in page.warnings:
+                terminal.tell(Text("warning: {text}", text=warning), lang)
+        terminal.tell(Text("Saved in {folder}", folder=str(self.folder.path)), lang)
+
+    def _save(
+        self,
+        result: Result,
+        data: dict[str, Any],
+        page: Page,
+        tables: Mapping[str, pd.DataFrame],
+        files: Mapping[str, str | bytes],
+    ) -> None:
+        options, write = self.design.options, self.folder.write
+        write("result.json", _json(data))
+        write("run.json", _json(self._record()))
+        write("design.yaml", to_yaml(self.design.resolved))
+        for name, table in tables.items():
+            write(f"{name}.csv", sheets.to_csv(table))
+        for name, content in files.items():
+            write(name, content)
+        if options.xlsx:
+            write("result.xlsx", sheets.to_xlsx(page, tables, options.lang))
+        if options.report:
+            from explore.report.html import render
+
+            write("report.html", render(result, page, options.lang))
+
+    def _record(self) -> dict[str, Any]:
+        """What it takes to do this run again."""
+        from importlib.metadata import version
+
+        versions = {"srn": explore.__version__, "python": platform.python_version()}
+        return {
+            "format": FORMAT,
+            "command": self.args.command_line,
+            "started": self.started.isoformat(timespec="seconds"),
+            "seed": self.design.engine.seed,
+            "engine": self.design.engine.model_dump(),
+            "versions": versions | {library: version(library) for library in _LIBRARIES},
+        }
