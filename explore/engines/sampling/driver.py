@@ -1,0 +1,233 @@
+"""Runs a simulator until its measures are precise enough, or its histories or its time are used up.
+
+Batches and checkpoints depend only on the histories before them, and batches are summed in order. So a seed gives one
+answer on any number of threads or workers, unless the time limit cuts the run short.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from components.model import Model
+from components.text import Text
+from explore.engines.answers import Answer, EngineError, Estimate, Request
+from explore.engines.sampling.intervals import REPLICATES
+from explore.engines.sampling.long_run import Window, aged, plan_window
+from explore.engines.sampling.recovery import never_recovers
+from explore.engines.sampling.runs import Batch, GammaLifeRun, LongRun, MissionRun, MttfRun, ReliabilityRun, Run, Sums
+from explore.engines.sampling.samplers import Simulator
+
+DEFAULT_TIME_LIMIT = 60.0  # seconds; it does not apply when a number of histories is asked for
+
+_MOST_BATCHES = 1024  # between two checkpoints
+_BATCHES_FOR_EXTRAS = 20  # the most that curves, levels and statistics may cost on their own
+_DOMINANT_SHARE = 0.1
+
+
+@dataclass
+class _Job:
+    """A run, and where it stands."""
+
+    run: Run
+    work: Callable[[Batch], Sums]
+    batches: deque[Batch] = field(default_factory=lambda: deque([(0, 1)]))  # those left before the next checkpoint
+    seconds: float = 0.0
+    goal: float = math.inf  # the histories that it seems to need
+
+
+def estimate(model: Model, request: Request, simulator: Simulator) -> Answer:
+    return _Driver(model, request, simulator).answer()
+
+
+class _Driver:
+    def __init__(self, model: Model, request: Request, simulator: Simulator) -> None:
+        self.model, self.simulator = model, simulator
+        self.request = replace(request, levels=request.levels and any(group.levels for group in model.groups.values()))
+        settings = request.settings
+        self.histories = settings.histories
+        self.precision = settings.precision or (None if settings.histories else simulator.pace.precision)
+        self.time_limit = settings.time_limit or (math.inf if settings.histories else DEFAULT_TIME_LIMIT)
+        self.started = time.perf_counter()
+        self.jobs: list[_Job] = []
+        self.result = Answer()
+
+    def answer(self) -> Answer:
+        try:
+            self._prepare()
+            self._simulate()
+        except KeyboardInterrupt:
+            self.result.interrupted = True
+        for job in self.jobs:
+            if job.run.sums.histories:
+                self._report(job)
+        answered = {*self.result.measures, *self.result.undefined, *self.result.unsolved}
+        for name in self.request.measures:
+            if name not in answered:
+                self.result.unsolved[name] = Text("the simulation stopped before it had seen enough")
+        asked = (job for job in self.jobs if not job.run.measures)
+        self.result.seconds = self._elapsed() - sum(job.seconds for job in asked)
+        return self.result
+
+    def _elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    def _prepare(self) -> None:
+        wanted = set(self.request.measures)
+        for kind in (ReliabilityRun, MissionRun, MttfRun, GammaLifeRun):
+            if wanted.intersection(kind.gives) or kind.has_extras(self.request):
+                self._add(kind(self.model, self.request, self.simulator.sampler(self.model, kind.purpose)))
+        if measures := [name for name in self.request.measures if name in LongRun.gives]:
+            self._prepare_long_run(measures)
+
+    def _prepare_long_run(self, measures: list[str]) -> None:
+        if reason := never_recovers(self.model):
+            self.result.undefined.update(dict.fromkeys(measures, reason))
+            return
+        model, seed = aged(self.model), self.request.settings.seed
+        sampler = self.simulator.sampler(model, "long_run")
+        try:
+            window = Window(seed) if sampler.regenerative else plan_window(model, sampler, self.simulator.pace, seed)
+        except EngineError as error:
+            self.result.unsolved.update(dict.fromkeys(measures, error.reason))
+        else:
+            self._add(LongRun(model, self.request, sampler, window))
+
+    def _add(self, run: Run) -> None:
+        self.jobs.append(_Job(run, run.work()))
+
+    def _simulate(self) -> None:
+        with ThreadPoolExecutor(self.simulator.threads) as threads:
+            while waiting := [job for job in self.jobs if job.batches]:
+                left = self.time_limit - self._elapsed()
+                job = min(waiting, key=lambda job: job.seconds)
+                if left <= 0 and job.run.sums.histories:
+                    return
+                self._advance(job, threads, left / len(waiting))
+                if not job.batches:
+                    self._plan(job)
+
+    def _advance(self, job: _Job, threads: ThreadPoolExecutor, seconds: float) -> None:
+        """Work towards the job's next checkpoint, for about `seconds` at most."""
+        began, spent, batches = time.perf_counter(), job.seconds, list(job.batches)
+        if self.request.pool.remote or self.simulator.threads == 1:
+            outcomes = self.request.pool.map(job.work, batches)
+        else:
+            outcomes = _in_order(threads, job.work, batches, ahead=2 * self.simulator.threads)
+        with closing(outcomes):
+            for sums in outcomes:
+                job.run.sums += sums
+                job.batches.popleft()
+                job.seconds = spent + time.perf_counter() - began
+                self._show_progress()
+                if job.seconds - spent > seconds:
+                    break
+
+    def _show_progress(self) -> None:
+        histories = sum(job.run.sums.histories for job in self.jobs)
+        share = min((job.run.sums.histories / job.goal for job in self.jobs if job.batches), default=1.0)
+        activity = Text("Simulating: {histories} histories", histories=histories)
+        self.request.progress(activity, min(max(share, self._elapsed() / self.time_limit), 1.0))
+
+    def _plan(self, job: _Job) -> None:
+        """At a checkpoint: stop, or lay out the batches up to the next."""
+        done, pace = job.run.sums.histories, self.simulator.pace
+        batch = max(pace.batch_events * done // max(job.run.sums.events, done), 1)
+        job.goal = self._goal(job.run, batch)
+        if job.goal <= done:
+            return
+        # Small steps at the end, so as not to overshoot, but never so many that one of them stops on luck.
+        most = 8 * done if done < REPLICATES or self.precision is None else 4 * done
+        target = math.ceil(min(max(1.03 * job.goal, 1.1 * done), most, done + _MOST_BATCHES * batch))
+        if target > REPLICATES:
+            target += -target % REPLICATES
+        target = min(target, self.histories or target)
+        size = max(min(batch, math.ceil((target - done) / 8)), batch // 8, 1)
+        job.batches.extend((first, min(size, target - first)) for first in range(done, target, size))
+        job.work = job.run.work()
+
+    def _goal(self, run: Run, batch: int) -> float:
+        precision = self.precision or self.simulator.pace.precision
+        extras = min(4 / precision**2, _BATCHES_FOR_EXTRAS * batch)
+        if not run.measures:
+            return min(extras, self.histories or extras)
+        # With no precision to reach, a run still stops once more histories can change nothing.
+        shortfall = run.shortfall(self.precision or 1e-100)
+        return min(run.sums.histories * shortfall, self.histories or math.inf)
+
+    def _report(self, job: _Job) -> None:
+        run, answer = job.run, self.result
+        figures, graded = run.figures(), set(answer.levels)
+        run.add_extras(answer)
+        for path in answer.levels.keys() - graded:
+            answer.levels[path] = {name: self._signed(level, run) for name, level in answer.levels[path].items()}
+        for name in run.measures:
+            if name in figures:
+                answer.measures[name] = self._signed(figures[name].estimate(), run)
+        names = ", ".join(name for name in run.measures if name in figures)
+        if not names:
+            return
+        if warning := self._shortfall_warning(job):
+            answer.warnings.append(warning)
+        if run.sampler.weighted and "sets" in run.sums.added:
+            sets = run.sums.added["sets"][1:]
+            if np.any(sets.max(axis=1) > _DOMINANT_SHARE * sets.sum(axis=1)):
+                answer.warnings.append(
+                    Text("{measures}: a few weights dominate, so the interval may be too narrow.", measures=names)
+                )
+
+    def _signed(self, found: Estimate, run: Run) -> Estimate:
+        note = run.sampler.technique
+        if found.high == math.inf > found.low:
+            note = Text("only a lower bound")
+        elif found.low == found.value == 0 < found.high or found.low < found.value == found.high == 1:
+            note = Text("only a bound: all histories ended alike")
+        return replace(found, engine=self.simulator.name, note=note, histories=run.sums.histories)
+
+    def _shortfall_warning(self, job: _Job) -> Text | None:
+        run = job.run
+        figures, histories = run.figures(), run.sums.histories
+        rough = [
+            name
+            for name in run.measures
+            if name in figures and figures[name].shortfall(self.precision or math.inf, histories) > 1
+        ]
+        if self.result.interrupted:
+            return None
+        if job.batches:
+            return Text(
+                "{measures}: stopped at the time limit of {seconds:g} s, after {histories} histories, short of the"
+                " goal. Raise engine.time_limit for a narrower interval.",
+                measures=", ".join(rough or run.measures),
+                seconds=self.time_limit,
+                histories=histories,
+            )
+        if rough and histories == self.histories:
+            return Text(
+                "{measures}: {histories} histories are too few for a precise figure.",
+                measures=", ".join(rough),
+                histories=histories,
+            )
+        return None
+
+
+def _in_order(
+    threads: ThreadPoolExecutor, work: Callable[[Batch], Sums], batches: Iterable[Batch], ahead: int
+) -> Generator[Sums, None, None]:
+    """Like `threads.map`, but it starts only a few batches ahead, so that it can be dropped at once."""
+    running: deque[Future[Sums]] = deque()
+    try:
+        for batch in batches:
+            running.append(threads.submit(work, batch))
+            if len(running) > ahead:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        for future in running:
+            future.cancel()

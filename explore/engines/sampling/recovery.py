@@ -1,0 +1,168 @@
+"""Which parts of a model can be lost for good, and whether the system can with them.
+
+Conditions are read in three values, where None means that it depends on the history.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from components.conditions import (
+    RELATIONS,
+    All,
+    AnyOf,
+    Compare,
+    Condition,
+    Count,
+    InState,
+    Not,
+    Number,
+    SetMode,
+    SetState,
+    Up,
+)
+from components.model import FAILED, UP, WORK, Element, Group, Logic, Model, Network, Standby, Vote
+from components.text import Text
+
+
+def never_recovers(model: Model) -> Text | None:
+    """Why the system can end up down for good, if its structure shows that it can.
+
+    Rules and worn-out switches can do the same in ways that only a history shows.
+    """
+    lost = lost_elements(model)
+    unnoticed = {index: states for index, states in lost.items() if hides_for_ever(model.elements[index])}
+    if _outcome(model, lost, _outcome(model, unnoticed, {})).get(model.system) is not False:
+        return None
+    blocks = list(dict.fromkeys(model.nodes[index].block for index in lost))
+    if not blocks:
+        return Text("the system is never up")
+    names = ", ".join(blocks[:3]) + (", …" if len(blocks) > 3 else "")
+    return Text("the system does not keep coming back up, as nothing restores {blocks} for ever", blocks=names)
+
+
+def hides_for_ever(element: Element) -> bool:
+    return element.upkeep is not None and element.upkeep.hidden > 0 and element.upkeep.inspection is None
+
+
+def always_repaired(model: Model, element: Element) -> bool:
+    """Whether every failure of a plain element is repaired in the end."""
+    upkeep = element.upkeep
+    if upkeep is None or upkeep.repair is None or hides_for_ever(element):
+        return False
+    if upkeep.crew is not None and model.crews[upkeep.crew].size == 0:
+        return False
+    if upkeep.stock is None:
+        return True
+    stock = model.stocks[upkeep.stock]
+    return stock.lead_time is not None or (stock.refill_every is not None and stock.count > 0)
+
+
+def mission_modes(model: Model) -> set[int]:
+    return {phase.mode for phase in model.mission.cycle} or {WORK}
+
+
+def lost_elements(model: Model) -> dict[int, frozenset[int]]:
+    """The elements that can go down for good, each with the states from which it never comes up."""
+    pins: dict[int, set[int]] = {}
+    forced: dict[int, list[tuple[Condition, int]]] = {}
+    for rule in model.rules:
+        for action in (*rule.then, *rule.otherwise):
+            if isinstance(action, SetState):
+                forced.setdefault(action.node, []).append((rule.when, action.state))
+            elif isinstance(action, SetMode) and action.mode is not None:
+                for node in action.nodes:
+                    pins.setdefault(node, set()).add(action.mode)
+    shocked = {member for group in model.groups.values() if any(group.shock or ()) for member in group.inputs}
+    modes, lost = mission_modes(model), {}
+    for index, element in model.elements.items():
+        possible = {(step.source, step.target) for step in element.transitions if any(step.laws)}
+        certain = {
+            (step.source, step.target)
+            for step in element.transitions
+            if any(step.laws[mode] for mode in modes) and all(step.laws[mode] for mode in pins.get(index, ()))
+        }
+        if index in shocked:
+            certain.add((UP, FAILED))
+        if always_repaired(model, element):
+            possible.add((FAILED, UP))
+        for state in range(len(element.states)):
+            view = _View({index: state not in element.down}, {index: frozenset({state})})
+            possible |= {(state, target) for when, target in forced.get(index, ()) if view.holds(when) is not False}
+        trap = frozenset(state for state in element.down if _reach(state, possible) <= element.down)
+        if trap & _reach(0, certain):
+            lost[index] = trap
+    return lost
+
+
+def _reach(start: int, steps: set[tuple[int, int]]) -> set[int]:
+    reached = {start}
+    while further := {target for source, target in steps if source in reached} - reached:
+        reached |= further
+    return reached
+
+
+def _at_least(need: int, values: Iterable[bool | None]) -> bool | None:
+    known = list(values)
+    if known.count(True) >= need:
+        return True
+    return False if len(known) - known.count(False) < need else None
+
+
+@dataclass
+class _View:
+    """What is known: whether some nodes are up, and the states to which some elements are confined."""
+
+    up: dict[int, bool | None]
+    states: dict[int, frozenset[int]] = field(default_factory=dict)
+
+    def holds(self, condition: Condition) -> bool | None:
+        match condition:
+            case Up(node):
+                return self.up.get(node)
+            case InState(node, state) if node in self.states:
+                return True if self.states[node] == {state} else None if state in self.states[node] else False
+            case Not(operand):
+                value = self.holds(operand)
+                return None if value is None else not value
+            case All(operands):
+                return _at_least(len(operands), map(self.holds, operands))
+            case AnyOf(operands):
+                return _at_least(1, map(self.holds, operands))
+            case Compare(left, relation, right):
+                found = {RELATIONS[relation](a, b) for a in self._values(left) for b in self._values(right)}
+                return found.pop() if len(found) == 1 else None
+        return None
+
+    def _values(self, number: Number) -> range:
+        """The values that it can have; none for a counter, of which nothing is known."""
+        if isinstance(number, Count):
+            known = [self.holds(operand) for operand in number.operands]
+            return range(known.count(True), len(known) - known.count(False) + 1)
+        return range(number, number + 1) if isinstance(number, int) else range(0)
+
+
+def _outcome(
+    model: Model, lost: dict[int, frozenset[int]], unnoticed: dict[int, bool | None]
+) -> dict[int, bool | None]:
+    """Which nodes stay down once `lost` are; `unnoticed` says the same of the losses that no switch sees."""
+    view = _View(dict.fromkeys(lost, False), lost)
+    for index, group in model.groups.items():
+        up = _structure(group, view, unnoticed)
+        view.up[index] = None if up is False and group.grace and group.grace.per and group.grace.time else up
+    return view.up
+
+
+def _structure(group: Group, view: _View, unnoticed: dict[int, bool | None]) -> bool | None:
+    match group.structure:
+        case Vote(members, need):
+            return _at_least(need, map(view.up.get, members))
+        case Logic(condition):
+            return view.holds(condition)
+        case Network(edges=edges):
+            steps = {(a, b) for a, b, node in edges if view.up.get(node) is not False}
+            return None if 1 in _reach(0, steps | {(b, a) for a, b in steps}) else False
+        case Standby(members, start, switch=switch):
+            down = {node for node in group.inputs if view.up.get(node) is False}
+            fallible = switch.success < 1 or switch.cycles == 0 or switch.control in down
+            stuck = any(unnoticed.get(member) is False or (fallible and member in down) for member in start)
+            return False if stuck or switch.executive in down or len(set(members) - down) < len(start) else None
