@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from components.errors import SrnError
 from components.laws import Exponential
 from components.measures import MEASURES
 from components.model import Model
 from components.text import Text
 from explore.design.design import Design
 from explore.engines import choice
-from explore.engines.answers import Answer, Curve, EngineError, Estimate, NodeStatistics, Progress, Request, no_progress
+from explore.engines.answers import Answer, Curve, Estimate, NodeStatistics, Progress, Request, no_progress
 from explore.engines.compute import Pool
 from explore.studies.requirements import Verdict, judge
 from explore.studies.result import FORMAT, Result, frame, plain
@@ -164,18 +165,11 @@ def _refuse_unsolved(design: Design, answer: Answer, essential: Sequence[str]) -
     missing = [name for name in essential if name in answer.unsolved]
     if not missing or answer.interrupted or (design.engine.name == "auto" and answer.measures):
         return
-    advice = Text("Try engine=auto") if design.engine.name != "auto" else Text("Try engine.time_limit=SECONDS")
+    advice = "engine.time_limit=SECONDS" if design.engine.name == "auto" else "engine=auto"
     if answer.measures:
-        advice = Text("{advice}, or measures=[{names}]", advice=advice, names=",".join(answer.measures))
-    raise EngineError(
-        Text(
-            "engine={engine} cannot give {measure}: {reason}. {advice}.",
-            engine=design.engine.name,
-            measure=missing[0],
-            reason=answer.unsolved[missing[0]],
-            advice=advice,
-        )
-    )
+        advice += f", or measures=[{','.join(answer.measures)}]"
+    reason = answer.unsolved[missing[0]]
+    raise SrnError(f"engine={design.engine.name} cannot give {missing[0]}: {reason}. Try {advice}")
 
 
 def _constant_rates(model: Model) -> bool:

@@ -38,6 +38,11 @@ class Sweep(Result):
     axes: dict[str, list[Any]]
     points: list[Point]  # the last axis runs fastest; after Ctrl-C, only those that were reached
 
+    def __post_init__(self) -> None:
+        if not self.evaluations:
+            reason = self.points[0].error if self.points else "a key has no values"
+            raise SrnError(f"no point of the sweep could be evaluated: {reason}")
+
     @property
     def evaluations(self) -> list[Evaluation]:
         return [point.evaluation for point in self.points if point.evaluation is not None]
@@ -101,6 +106,4 @@ def sweep(
     except KeyboardInterrupt:
         if not points:
             raise
-    if not any(point.evaluation for point in points):
-        raise SrnError(f"no point of the sweep could be evaluated. The first: {points[0].error}")
     return Sweep(design, {key: list(values) for key, values in axes.items()}, points)
