@@ -1,14 +1,21 @@
 """A loaded design: its model, and what the file and the overrides ask of it."""
 
+from __future__ import annotations
+
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from components.model import Model
 from components.scenarios import Scenario
 from components.text import Text
 from explore.design.options import EngineSettings, RunOptions
+from explore.design.search_spec import SamplerSettings, SearchSpec
+
+if TYPE_CHECKING:
+    from explore.design.building import Recipe
 
 
 @dataclass(frozen=True)
@@ -28,9 +35,17 @@ class Design:
     requirements: tuple[Requirement, ...] = ()
     scenarios: tuple[Scenario, ...] = ()
     variants: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    search: SearchSpec | None = None
+    sampler: SamplerSettings = field(default_factory=SamplerSettings)
     engine: EngineSettings = field(default_factory=EngineSettings)
     options: RunOptions = field(default_factory=RunOptions)
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of keys and config groups, not of `options`
     # The design as plain data that stands alone: groups composed, references resolved, tables of parts read in.
     resolved: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[Text, ...] = ()
+    recipe: Recipe | None = field(default=None, repr=False)
+
+    @property
+    def instances(self) -> dict[str, int]:
+        """How many instances each block in use has."""
+        return dict(Counter(node.block for node in self.model.nodes))

@@ -1,0 +1,2 @@
+# Everything runs on this machine.
+name: local

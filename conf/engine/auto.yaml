@@ -1,0 +1,2 @@
+# Exact answers where they exist, and simulation for the rest.
+name: auto

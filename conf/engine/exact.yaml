@@ -1,0 +1,2 @@
+# Exact answers or certain bounds, or else a refusal.
+name: exact

@@ -1,0 +1,2 @@
+# The reference simulator, with a SimPy process for each element.
+name: simpy

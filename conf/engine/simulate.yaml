@@ -1,0 +1,2 @@
+# The compiled simulator.
+name: simulate

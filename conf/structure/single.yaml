@@ -1,0 +1,4 @@
+# @package _global_
+# One data channel, with no redundancy.
+blocks:
+  tract: {series: [channel]}

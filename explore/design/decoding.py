@@ -1,0 +1,76 @@
+"""From a user's file to text: UTF-8, UTF-16 or Windows-1251, with any line ends."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from explore.design import limits
+from explore.design.problems import DesignError, Problem
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file() and not path.is_fifo():
+            raise DesignError(Problem("this is not a file", str(path)))
+        with path.open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise DesignError(Problem(f"cannot be read: {getattr(error, 'strerror', error)}", str(path))) from None
+    if len(data) > limits.FILE_BYTES:
+        raise DesignError(Problem(f"the file is past the size limit of {limits.FILE_BYTES:,} bytes", str(path)))
+    return data
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), str(path))
+
+
+def decode(data: bytes, file: str) -> str:
+    """The text, with \\n for line ends, plain spaces for special ones, and accents joined to their letters."""
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise DesignError(Problem(f"this is not valid {encoding}; save the file as UTF-8", f"{file}:{line}")) from None
+    text = tidy(re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a"))
+    if control := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", text):
+        line = text.count("\n", 0, control.start()) + 1
+        message = f"it has the control character U+{ord(control[0]):04X}, so it is not plain text; save it as UTF-8"
+        raise DesignError(Problem(message, f"{file}:{line}"))
+    return text
+
+
+def tidy(text: str) -> str:
+    """Without the differences that nobody can see."""
+    if text.isascii():
+        return text
+    text = re.sub("[\ufeff\u200b\u200e\u200f\u2060\u00ad]", "", text)
+    return unicodedata.normalize("NFC", re.sub("[\u00a0\u2000-\u200a\u202f\u2028\u2029\u3000]", " ", text))
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: the high bytes of digits, spaces and line ends are zero.
+    even, odd = data[0:4000:2].count(0), data[1:4000:2].count(0)
+    if max(even, odd) > min(len(data), 4000) / 20 and min(even, odd) == 0:
+        return "utf-16-be" if even else "utf-16-le"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Text in Windows-1251 is almost never valid UTF-8, so a file with much of that is damaged UTF-8.
+        text = data.decode("utf-8", "replace")
+        damaged = text.count("\ufffd")
+        return "utf-8" if len(re.findall(r"[^\x00-\x7f]", text)) > 2 * damaged else "cp1251"
+    return "utf-8"

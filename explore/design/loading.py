@@ -1,0 +1,112 @@
+"""Loading a design, and varying one that is loaded."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from components.spelling import nearest
+from explore.design.building import Assembly, Recipe, build
+from explore.design.composing import CONF, SUFFIXES, Library, vetted
+from explore.design.decoding import read_text
+from explore.design.design import Design
+from explore.design.editing import NoSuchKey, edited
+from explore.design.overrides import Edit, Overrides, parse_overrides
+from explore.design.problems import DesignError, Problem
+from explore.design.reading import Document, plain, read_yaml
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def shipped_designs() -> dict[str, Path]:
+    """The designs that come with the program, by name."""
+    return {path.stem: path for path in sorted((CONF / "design").glob("*.yaml"))}
+
+
+def load(source: Source, overrides: Overrides = ()) -> Design:
+    """Read a design from a path, the name of a shipped design, or a mapping of plain data.
+
+    `overrides` are strings in Hydra's grammar, or a mapping of dotted keys and config groups to their values.
+    """
+    return build(_recipe(source).with_edits(parse_overrides(overrides)))
+
+
+def vary(design: Design, overrides: Overrides) -> Design:
+    """The design with more overrides. No file is read again, and None removes a key."""
+    return build(recipe_of(design).with_edits(parse_overrides(overrides)))
+
+
+def has_key(design: Design, key: str) -> bool:
+    """Whether `key` is a config group, or a key whose block or parameter the design has as it stands."""
+    recipe = recipe_of(design)
+    if key in recipe.choices or recipe.library.is_group(key, next(iter(recipe.library.options(key)), "")):
+        return True
+    try:
+        _, path = edited(design.resolved, Edit(key, ""), lambda: design.resolved.get("parts"))
+    except NoSuchKey:
+        return False
+    return path[0] in design.resolved or path[0] in ("crews", "stocks", "requirements", "engine", "sampler")
+
+
+def group_options(source: Source, group: str) -> list[str]:
+    """The options of one of a design's config groups."""
+    return _recipe(source).library.options(group.partition("@")[0])
+
+
+def standalone(design: Design) -> dict[str, Any]:
+    """The design as one mapping that needs no other file. Unlike `Design.resolved`, it keeps its `${…}`."""
+    recipe = recipe_of(design)
+    raw = Assembly(recipe).raw
+    data = {"name": design.name} | {key: raw[key] for key in design.resolved}
+    if isinstance(data.get("parts"), str):
+        data["parts"] = design.resolved["parts"]
+
+    def picks_groups(keys: Mapping[str, Any]) -> bool:
+        return any(recipe.library.is_group(key, "") and key not in ("engine", "sampler") for key in keys)
+
+    if design.search and picks_groups(design.search.vary):
+        del data["search"]
+    if any(map(picks_groups, design.variants.values())):
+        del data["variants"]
+    return data
+
+
+def recipe_of(design: Design) -> Recipe:
+    return design.recipe or _recipe(design.resolved)
+
+
+def _recipe(source: Source) -> Recipe:
+    if isinstance(source, Mapping):
+        return Recipe(Library(vetted(Document("design", plain(source, "design"))), None), None, "design")
+    path, folder = _find(os.fspath(source))
+    return Recipe(Library(vetted(_read(path)), folder), path, path.stem)
+
+
+def _find(name: str) -> tuple[Path, Path]:
+    """The file, and the folder of its config groups."""
+    shipped = shipped_designs()
+    for candidate in (name, *(name + suffix for suffix in SUFFIXES if name not in shipped)):
+        if os.path.exists(candidate) and not os.path.isdir(candidate):
+            path = Path(candidate)
+            return path, CONF if path.resolve() in shipped.values() else path.parent
+    if name in shipped:
+        return shipped[name], CONF
+    parent = os.path.dirname(name) or "."
+    beside = [str(path) for path in Path(parent).glob("*.*")] if os.path.isdir(parent) else []
+    meant = nearest(name, [*beside, *shipped], 0.8)
+    hint = f"did you mean {meant}?" if meant else f"the shipped designs are {', '.join(shipped)}"
+    raise DesignError(
+        Problem(f"{'this is a folder' if os.path.isdir(name) else 'there is no such file'}; {hint}", name)
+    )
+
+
+def _read(path: Path) -> Document:
+    suffix = path.suffix.lower()
+    if suffix in (".csv", ".tsv", ".xlsx", ".xls"):
+        raise DesignError(Problem(f"this is a table; name it in a design file, as `parts: {path.name}`", str(path)))
+    if suffix not in SUFFIXES:
+        from explore.design.importers import IMPORTERS
+
+        if suffix in IMPORTERS:
+            return Document(str(path), plain(IMPORTERS[suffix](read_text(path), str(path)), str(path)))
+    return read_yaml(read_text(path), str(path))

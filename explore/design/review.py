@@ -1,0 +1,105 @@
+"""Warnings: what is legal in a design, but probably not meant."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from components.conditions import SetState
+from components.model import Model
+from components.spelling import appearance
+from components.text import Text
+from explore.design.elements import timings
+from explore.design.outline import Outline, wordings
+from explore.design.schema import ElementSpec, GroupSpec, MachineSpec
+
+_MOST_NAMED = 10
+
+
+def words_in(value: Any) -> Iterator[str]:
+    """Everything in a piece of a design that may be a name."""
+    if isinstance(value, dict):
+        value = [*value, *value.values()]
+    if isinstance(value, list):
+        for inner in value:
+            yield from words_in(inner)
+    elif isinstance(value, str | int):
+        yield str(value)
+        yield from "".join(sign if sign.isalnum() or sign in "_-" else " " for sign in str(value)).split()
+
+
+def review(outline: Outline, model: Model, elsewhere: Iterable[str]) -> Iterator[Text]:
+    """`elsewhere` has the names that other choices, variants and searches mention. It is read only if need be."""
+    yield from _unused(outline, model, elsewhere)
+    yield from _look_alikes(outline)
+    yield from _unreached(outline, model)
+    yield from _oddities(outline, model)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + (", …" if names[_MOST_NAMED:] else "")
+
+
+def _unused(outline: Outline, model: Model, elsewhere: Iterable[str]) -> Iterator[Text]:
+    specs = outline.specs
+    idle = [name for name in specs.blocks if name not in outline.used and name not in specs.parts]
+    plain = (
+        [spec for spec in specs.blocks.values() if isinstance(spec, ElementSpec)] if specs.crews or specs.stocks else []
+    )
+    crews = sorted(set(specs.crews) - {spec.crew for spec in plain})
+    stocks = sorted(specs.stocks.keys() - {spec.stock for spec in plain})
+    if not (idle or crews or stocks):
+        return
+    wanted = set(elsewhere)
+    reached = wanted | outline.beneath([*wanted, *outline.used], least_copies=0)
+    for name in reached & outline.plans.keys():
+        reached = reached | set(words_in([wording.text for _, wording in wordings(outline.group(name))]))
+    if idle := [name for name in idle if name not in reached]:
+        yield Text("Nothing uses these blocks: {names}.", names=_listed(idle))
+    if crews := [name for name in crews if name not in wanted]:
+        yield Text("No element uses these crews: {names}.", names=_listed(crews))
+    if stocks := [name for name in stocks if name not in wanted]:
+        yield Text("No element uses these stocks, but their mass and cost count: {names}.", names=_listed(stocks))
+
+
+def _look_alikes(outline: Outline) -> Iterator[Text]:
+    seen: dict[str, str] = {}
+    for name in outline.specs.blocks:
+        if (other := seen.setdefault(appearance(name), name)) != name:
+            yield Text("{one} and {other} differ only by look-alike Latin and Cyrillic letters.", one=other, other=name)
+
+
+def _unreached(outline: Outline, model: Model) -> Iterator[Text]:
+    actions = (action for rule in model.rules for action in (*rule.then, *rule.otherwise))
+    assigned = {(model.nodes[action.node].block, action.state) for action in actions if isinstance(action, SetState)}
+    for name in outline.used:
+        if isinstance(spec := outline.specs.blocks[name], MachineSpec):
+            moves = [(source, target) for _, source, target, _ in timings(spec)]
+            reached = {0} | {state for block, state in assigned if block == name}
+            while fresh := {target for source, target in moves if source in reached} - reached:
+                reached |= fresh
+            if states := [state for index, state in enumerate(spec.states) if index not in reached]:
+                yield Text("Nothing reaches these states of {block}: {states}.", block=name, states=_listed(states))
+
+
+def _oddities(outline: Outline, model: Model) -> Iterator[Text]:
+    strange: dict[str, str] = {}
+    for name in outline.used:
+        spec = outline.specs.blocks[name]
+        if not isinstance(spec, GroupSpec):
+            for *_, given in timings(spec):
+                strange |= {mode: name for mode in given if mode not in model.modes} if isinstance(given, dict) else {}
+            continue
+        copies = Counter[str]()
+        for mention in outline.plans[name].members:
+            copies[mention.block] += mention.copies
+        for block in (block for block, count in copies.items() if count > 1 and outline.is_shared(block)):
+            yield Text(
+                "{block} is shared, so its copies in {group} are one and the same thing.", block=block, group=name
+            )
+        ends = Counter(junction for edge in spec.network or () for junction in edge[:2])
+        if loose := [junction for junction, count in ends.items() if count == 1 and junction not in ("in", "out")]:
+            yield Text("In {group}, these junctions lead nowhere: {names}.", group=name, names=_listed(loose))
+    for mode, name in strange.items():
+        yield Text(
+            "No cycle or rule brings about the mode {mode}, which {block} has a value for.", mode=mode, block=name
+        )
