@@ -86,13 +86,14 @@ class _Driver:
             self._prepare_long_run(measures)
 
     def _prepare_long_run(self, measures: list[str]) -> None:
-        if reason := never_recovers(self.model):
+        simulator = self.simulator
+        if not simulator.steered and (reason := never_recovers(self.model)):
             self.result.undefined.update(dict.fromkeys(measures, reason))
             return
-        model, seed = aged(self.model), self.request.settings.seed
-        sampler = self.simulator.sampler(model, "long_run")
+        model, seed = self.model if simulator.steered else aged(self.model), self.request.settings.seed
+        sampler = simulator.sampler(model, "long_run")
         try:
-            window = Window(seed) if sampler.regenerative else plan_window(model, sampler, self.simulator.pace, seed)
+            window = Window(seed) if sampler.regenerative else plan_window(model, sampler, simulator, seed)
         except EngineError as error:
             self.result.unsolved.update(dict.fromkeys(measures, error.reason))
         else:

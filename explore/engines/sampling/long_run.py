@@ -31,7 +31,7 @@ from components.model import WORK, Element, Group, Logic, Model, Reserve, Standb
 from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.sampling.recovery import always_repaired, hides_for_ever, lost_elements
-from explore.engines.sampling.samplers import Pace, Sampler
+from explore.engines.sampling.samplers import Sampler, Simulator
 
 _FORGETTING = 10.0  # time constants in a warm-up, after which exp(-10) of the start is left
 _WINDOW = 4.0  # warm-ups in a window
@@ -52,9 +52,11 @@ class Window:
         return self.warm_up * (1 + np.random.Generator(bits).random(count))
 
 
-def plan_window(model: Model, sampler: Sampler, pace: Pace, seed: int) -> Window:
+def plan_window(model: Model, sampler: Sampler, simulator: Simulator, seed: int) -> Window:
+    pace = simulator.pace
     needed, slowest = max(_memories(model), default=(0.0, ""))
-    needed = needed or model.mission.time
+    if simulator.steered or not needed:
+        needed, slowest = max((needed, slowest), (model.mission.time, "mission.time"))
     rate = _event_rate(sampler, needed)
     warm_up = min(needed, pace.history_events / rate / (_WINDOW + 2))
     if warm_up < needed / 3:
@@ -67,7 +69,8 @@ def plan_window(model: Model, sampler: Sampler, pace: Pace, seed: int) -> Window
         )
     warning = Text("Long-run measures may keep a trace of the start, as {block} settles slowly.", block=slowest)
     length = max(_WINDOW * warm_up, min(pace.batch_events / 4, 2000) / rate)
-    return Window(seed, length / _WINDOW, length, _may_stick(model), warning if warm_up < 0.7 * needed else None)
+    may_stick = simulator.steered or _may_stick(model)
+    return Window(seed, length / _WINDOW, length, may_stick, warning if warm_up < 0.7 * needed else None)
 
 
 def _event_rate(sampler: Sampler, warm_up: float) -> float:

@@ -108,3 +108,4 @@ class Simulator:
     # copy of the one given, with the same nodes.
     sampler: Callable[[Model, Purpose], Sampler]
     threads: int = 1  # on which batches run, unless the request's pool is remote
+    steered: bool = False  # by processes that the model does not show, so that nothing can be inferred from it

@@ -1,0 +1,125 @@
+"""What all histories of a model have in common, worked out once: who reads whom, and conditions as functions."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+from components.conditions import (
+    RELATIONS,
+    All,
+    AnyOf,
+    Compare,
+    Condition,
+    Count,
+    CounterValue,
+    InMode,
+    InPhase,
+    InState,
+    Not,
+    Number,
+    Up,
+    readings,
+)
+from components.laws import Const, Exponential
+from components.model import STANDBY, Logic, Model, Reserve, Transition
+
+if TYPE_CHECKING:
+    from components.processes.equipment import Equipment
+
+# Its second argument is whether to see as a switch does, with hidden failures counted as up.
+Reader = Callable[["Equipment", bool], int]
+
+
+def reader(expression: Condition | Number) -> Reader:
+    """A function that gives the expression's present value."""
+    match expression:
+        case Up(node):
+            return lambda equipment, as_switch: (equipment.seems_up if as_switch else equipment.up)[node]
+        case InState(node, state):
+            return lambda equipment, as_switch: equipment.elements[node].state_seen(as_switch) == state
+        case InMode(node, mode):
+            return lambda equipment, _: equipment.mode(node) == mode
+        case InPhase(mode):
+            return lambda equipment, _: equipment.switcher.mode == mode
+        case CounterValue(counter):
+            return lambda equipment, _: equipment.counters[counter]
+        case Not(operand):
+            read = reader(operand)
+            return lambda equipment, as_switch: not read(equipment, as_switch)
+        case All(operands) | AnyOf(operands) | Count(operands):
+            parts = [reader(operand) for operand in operands]
+            join: Callable[[Iterable[int]], int] = {All: all, AnyOf: any, Count: sum}[type(expression)]  # type: ignore[assignment]
+            return lambda equipment, as_switch: join(part(equipment, as_switch) for part in parts)
+        case Compare(left, relation, right):
+            first, holds, second = reader(left), RELATIONS[relation], reader(right)
+            return lambda equipment, as_switch: holds(first(equipment, as_switch), second(equipment, as_switch))
+    return lambda equipment, _: expression
+
+
+class Readers:
+    """Which groups, or which rules, have to be read again when something changes."""
+
+    def __init__(self, conditions: dict[int, Condition]) -> None:
+        self.of_node: dict[int, set[int]] = defaultdict(set)
+        self.of_counter: dict[int, set[int]] = defaultdict(set)
+        self.of_modes: set[int] = set()
+        for index, condition in conditions.items():
+            for read in readings(condition):
+                if isinstance(read, Up | InState):
+                    self.of_node[read.node].add(index)
+                elif isinstance(read, CounterValue):
+                    self.of_counter[read.counter].add(index)
+                else:
+                    self.of_modes.add(index)
+
+
+class Blueprint:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        logic = {
+            i: group.structure.condition for i, group in model.groups.items() if isinstance(group.structure, Logic)
+        }
+        self.logic = {index: reader(condition) for index, condition in logic.items()}
+        self.groups = Readers(logic)
+        for index, group in model.groups.items():
+            for node in group.inputs:
+                self.groups.of_node[node].add(index)
+        self.when = [reader(rule.when) for rule in model.rules]
+        self.rules = Readers({index: rule.when for index, rule in enumerate(model.rules)})
+        self.levels = {i: [reader(level.condition) for level in g.levels] for i, g in model.groups.items() if g.levels}
+        self.owned: dict[int | None, list[int]] = defaultdict(list)
+        for index, node in enumerate(model.nodes):
+            self.owned[node.owner].append(index)
+        self.switches_of: dict[int, set[int]] = defaultdict(set)  # by node, as places in `model.switching`
+        for place, index in enumerate(model.switching):
+            for read in model.groups[index].inputs:
+                self.switches_of[read].add(place)
+        self.leaving = {
+            index: [[step for step in element.transitions if step.source == s] for s in range(len(element.states))]
+            for index, element in model.elements.items()
+        }
+        self.hides_failures = any(element.upkeep and element.upkeep.hidden for element in model.elements.values())
+        self.cycle_can_be_silent = self._cycle_can_be_silent()
+
+    def _cycle_can_be_silent(self) -> bool:
+        """Whether the cycle can do without events: it is fixed, nothing reads it, and it changes constant rates only.
+
+        Such timers run at their highest rate, and each ring counts with the chance that the present rate gives it.
+        """
+        model, cycle = self.model, self.model.mission.cycle
+        if self.groups.of_modes or self.rules.of_modes or not all(isinstance(phase.time, Const) for phase in cycle):
+            return False
+        modes = {phase.mode for phase in cycle} | ({STANDBY} if Reserve.WARM in model.reserves.values() else set())
+        steps = (step for element in model.elements.values() for step in element.transitions)
+        varying = [step for step in steps if len({step.laws[mode] for mode in modes}) > 1]
+        if not all(map(has_constant_rates, varying)):
+            return False
+        rings = sum(max(law.rate for law in step.laws if isinstance(law, Exponential)) for step in varying)
+        period = sum(phase.time.expectation for phase in cycle)
+        return period > 0 and rings * period < len(cycle) * (1 + len(varying))
+
+
+def has_constant_rates(transition: Transition) -> bool:
+    return all(law is None or isinstance(law, Exponential) for law in transition.laws)

@@ -1,0 +1,93 @@
+"""Simulated time: the order of events within one instant, and the process that waits for a movable moment."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Generator
+from enum import IntEnum
+from heapq import heappush
+
+import simpy
+from simpy.events import EventPriority
+
+ROUNDING = 1e-12  # times that differ by less, relatively, are one instant
+
+
+class Turn(IntEnum):
+    """The order of timed events at one instant."""
+
+    CYCLE = 1
+    REFILL = 2
+    INSPECTION = 3
+    INTERVAL = 4
+    GRACE = 5
+    ELEMENT = 6
+    DELIVERY = 7
+    SWITCHOVER = 8
+    RULE = 9
+    ALLOWANCE = 10
+
+    def rank(self, index: int = 0) -> float:
+        """A SimPy priority: after interrupts, which are 0, and before the events of users' processes, which are 1."""
+        return (self + index / 2**30) / 16
+
+
+class Clock(simpy.Environment):
+    """An environment that schedules by instant and rank, where SimPy's own takes delays, which round."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._instants: list[float] = []
+
+    def at(self, time: float, rank: float) -> simpy.Event:
+        event = simpy.Event(self)
+        event._ok, event._value = True, None
+        heappush(self._queue, (time, EventPriority(rank), next(self._eid), event))  # type: ignore[arg-type]
+        return event
+
+    def instant(self, time: float) -> float:
+        """The time itself, or one already fixed from which it differs only by rounding."""
+        if time <= self._now * (1 + ROUNDING) or time == math.inf:
+            return self._now if time < math.inf else time
+        del self._instants[: bisect_left(self._instants, self._now)]
+        place = bisect_left(self._instants, time * (1 - ROUNDING))
+        if place == len(self._instants) or self._instants[place] > time * (1 + ROUNDING):
+            self._instants.insert(place, time)
+        return self._instants[place]
+
+    def skip_to(self, time: float) -> None:
+        """Pass over a stretch in which nothing is scheduled."""
+        self._now = max(self._now, time)
+
+
+class Alarm:
+    """A process that sleeps until `due` and then acts. Moving `due` interrupts its sleep."""
+
+    __slots__ = ("_act", "_asleep", "_clock", "_process", "due", "name", "rank")
+
+    def __init__(self, clock: Clock, name: str, rank: float, act: Callable[["Alarm"], None]) -> None:
+        self.name, self.rank, self.due = name, rank, math.inf
+        self._clock, self._act = clock, act
+        self._process: simpy.Process | None = None
+        self._asleep = False
+
+    def set(self, due: float) -> None:
+        """Infinity switches it off."""
+        if due == self.due:
+            return
+        self.due = due
+        if self._process is None:
+            self._process = self._clock.process(self._run())
+        elif self._asleep:
+            self._asleep = False
+            self._process.interrupt()
+
+    def _run(self) -> Generator[simpy.Event, None, None]:
+        while self.due < math.inf:
+            self._asleep = True
+            try:
+                yield self._clock.at(self.due, self.rank)
+            except simpy.Interrupt:
+                continue
+            self._asleep, self.due = False, math.inf
+            self._act(self)
+        self._process = None
