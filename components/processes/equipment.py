@@ -40,7 +40,7 @@ class Happening:
 
 
 class Equipment:
-    """Call `start`, then `run`. With a `log`, everything that happens is appended to it, each change of mode too."""
+    """Call `start`, then `run`. What happens is appended to `log`. If `watched`, the cycle is never silent."""
 
     def __init__(self, blueprint: Blueprint, luck: Luck, log: list[Happening] | None = None, watched: bool = False):
         model = self.model = blueprint.model
@@ -57,7 +57,7 @@ class Equipment:
         self.counters = [counter.start for counter in model.counters]
         self._pins: dict[int, int] = {}
 
-        self.switcher = SessionSwitcher(self, blueprint.cycle_can_be_silent and log is None and not watched)
+        self.switcher = SessionSwitcher(self, blueprint.cycle_can_be_silent and not watched)
         self.elements = [ElementProcess(self, index, element) for index, element in model.elements.items()]
         self.switches = {index: StandbySwitch(self, index, standby) for index, standby in model.standbys.items()}
         self.allowances = {i: Allowance(self, i, group.grace) for i, group in model.groups.items() if group.grace}

@@ -39,7 +39,7 @@ class Phrasebook:
 class Handle:
     """One history of the equipment. Names, conditions and actions are written as in a scenario.
 
-    `env` is its SimPy environment, in hours. `history` is its number, and `random` a stream for the attached processes
+    `env` is its SimPy environment, in hours. `history` is its number from 1, and `random` a stream for the attached processes
     that depends only on that number and the seed.
     """
 

@@ -10,16 +10,16 @@ from components.processes.luck import RandomLuck
 
 
 class Histories:
-    """With `watched`, or with attached processes, the cycle is never silent: each change of mode is an event."""
+    """The user's `processes` are attached to each."""
 
-    def __init__(self, model: Model, seed: int, processes: Sequence[Process] = (), watched: bool = False) -> None:
+    def __init__(self, model: Model, seed: int, processes: Sequence[Process] = ()) -> None:
         self._blueprint, self._phrases = Blueprint(model), Phrasebook(model)
-        self._seed, self._processes, self._watched = seed, processes, watched or bool(processes)
+        self._seed, self._processes = seed, processes
 
     def start(self, number: int, log: list[Happening] | None = None) -> Equipment:
         """That history, settled at time 0."""
-        equipment = Equipment(self._blueprint, RandomLuck(self._seed, number), log, self._watched)
+        equipment = Equipment(self._blueprint, RandomLuck(self._seed, number), log, watched=bool(self._processes))
         equipment.start()
         if self._processes:
-            attach(self._processes, Handle(equipment, self._phrases, self._seed, number))
+            attach(self._processes, Handle(equipment, self._phrases, self._seed, number + 1))
         return equipment

@@ -74,6 +74,11 @@ class Run(ABC):
         """Add what it has besides figures."""
 
 
+def _at_least(low: float) -> Figure:
+    """A time of which only a lower bound is known. No finite value could be defended."""
+    return Figure(math.inf, low, math.inf)
+
+
 def _moments(bins: Floats, weights: Floats, size: int) -> Floats:
     return np.array([np.bincount(bins.astype(np.intp), power, size) for power in (weights, weights**2)], dtype=float)
 
@@ -155,10 +160,9 @@ class MttfRun(Run):
             return {"mttf": Figure(math.inf, math.inf, math.inf)}
         if cut:
             mean = Statistic.ratio(time, counts, counts).positive()
-            return {"mttf": Figure(mean.value, mean.low, math.inf)}
+            return {"mttf": _at_least(mean.low)}
         if not failed.any():
-            least = float(time.sum()) / UNSEEN
-            return {"mttf": Figure(least, least, math.inf)}
+            return {"mttf": _at_least(float(time.sum()) / UNSEEN)}
         return {"mttf": Statistic.ratio(time, failed, counts).positive()}
 
     def shortfall(self, precision: float) -> float:
@@ -238,7 +242,7 @@ class GammaLifeRun(Run):
         # The order statistics on either side, so that a small sample is not taken to bound more than it can.
         reach = (shares.high - shares.low) / 2
         low, value, high = (self._quantile(p) for p in (share - reach, share, share + reach + 1 / worth))
-        return {"gamma_life": Figure(min(value, self._followed), min(low, self._followed), high, shares.unsteadiness)}
+        return {"gamma_life": Figure(value, min(low, self._followed), high, shares.unsteadiness)}
 
     def shortfall(self, precision: float) -> float:
         life, histories = self.figures()["gamma_life"], self.sums.histories
@@ -341,7 +345,7 @@ class LongRun(Run):
             ready = unavailability.opposite().low * math.exp(-self.model.mission.operation / least) if least else 0.0
             return found | {
                 "failure_frequency": Figure(0.0, 0.0, UNSEEN / hours),
-                "mtbf": Figure(least, least, math.inf),
+                "mtbf": _at_least(least),
                 "operational_readiness": Figure(1 - down.value, ready, 1 - unavailability.low).with_complement(),
             }
         mttr = Statistic.ratio(downtime, failures, counts).positive()

@@ -1,0 +1,105 @@
+"""The controlled experiment: nothing happens by chance, and the engineer says what fails."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from components.conditions import SetState
+from components.errors import ModelError
+from components.laws import Const
+from components.model import FAILED, Model
+from components.processes.blueprint import Blueprint
+from components.processes.elements import struck_members
+from components.processes.equipment import Equipment, Happening
+from components.processes.luck import Outcomes, ScriptedLuck
+from components.scenarios import Step
+
+_MOST_EVENTS = 1_000_000
+_MOST_REACTIONS = 50
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that can go wrong next: one element's transition, or a common cause."""
+
+    name: str
+    actions: tuple[SetState, ...]
+
+
+class Experiment:
+    """Histories cannot be copied: to step back, `begin` again and replay the steps, which takes well under 1 ms."""
+
+    def __init__(self, model: Model, outcomes: Outcomes = "likely") -> None:
+        self.model = model
+        self._blueprint, self._luck = Blueprint(model), ScriptedLuck(outcomes)
+        self._faults = {
+            index: [self._faults_from(index, state) for state in range(len(element.states))]
+            for index, element in model.elements.items()
+        }
+
+    def _faults_from(self, index: int, state: int) -> list[Fault]:
+        """Out of an up state: every random transition, and every fixed one that takes the element down."""
+        element = self.model.elements[index]
+        if state in element.down:
+            return []
+        if element.upkeep is not None:
+            return [Fault(element.path, (SetState(index, FAILED),))]
+        targets = dict.fromkeys(
+            step.target
+            for step in self._blueprint.leaving[index][state]
+            if step.target != state
+            and any(law and (step.target in element.down or not isinstance(law, Const)) for law in step.laws)
+        )
+        return [Fault(f"{element.path} ({element.states[to]})", (SetState(index, to),)) for to in targets]
+
+    def begin(self, log: list[Happening] | None = None) -> Equipment:
+        """The equipment at time 0, settled."""
+        equipment = Equipment(self._blueprint, self._luck, log, watched=True)
+        equipment.start()
+        wait(equipment, 0)
+        return equipment
+
+    def faults(self, equipment: Equipment) -> list[Fault]:
+        """What can fail now, waiting reserves included."""
+        found = [fault for process in equipment.elements for fault in self._faults[process.index][process.state]]
+        for group in self.model.groups.values():
+            struck = [member for member in struck_members(group) if equipment.up[member]] if group.shock else []
+            if len(struck) > 1:
+                found.append(Fault(f"{group.path} (common_cause)", tuple(SetState(node, FAILED) for node in struck)))
+        return found
+
+    def wording(self, actions: Iterable[SetState]) -> tuple[str, ...]:
+        """The actions as a scenario has them."""
+        elements = self.model.elements
+        return tuple(f"{elements[a.node].path}.state = {elements[a.node].states[a.state]}" for a in actions)
+
+
+def wait(equipment: Equipment, hours: float) -> None:
+    if not equipment.run(equipment.clock.now + hours, equipment.events + _MOST_EVENTS):
+        raise ModelError(f"a wait of {hours:g} h takes over {_MOST_EVENTS} events: wait for less")
+
+
+def play(equipment: Equipment, step: Step) -> None:
+    """Wait, and then perform the step's actions as one event."""
+    if step.wait:
+        wait(equipment, step.wait)
+    if step.do:
+        for action in step.do:
+            equipment.perform(action)
+        equipment.settle()
+        wait(equipment, 0)
+
+
+def await_reaction(equipment: Equipment) -> None:
+    """Wait for the fixed times that answer a failure: switchovers, grace, `after`, and states that pass by themselves."""
+    for _ in range(_MOST_REACTIONS):
+        alarms = [
+            *(alarm for switch in equipment.switches.values() for alarm in switch.under_way.values()),
+            *(allowance.alarm for allowance in equipment.allowances.values()),
+            *equipment.rulebook.delays.values(),
+            *(process.alarm for process in equipment.elements if process.state and process.element.upkeep is None),
+        ]
+        due = min((alarm.due for alarm in alarms), default=math.inf)
+        if due == math.inf:
+            return
+        wait(equipment, due - equipment.clock.now)

@@ -1,0 +1,122 @@
+"""The page of a controlled experiment."""
+
+from collections.abc import Sequence
+
+from components.processes.equipment import Happening
+from components.processes.luck import Outcomes
+from components.text import Text
+from explore.report.numbers import duration, listed, number
+from explore.report.page import Cell, Column, Page, Table
+from explore.report.pages.log import sentence
+from explore.studies.verify import FaultSurvey, ScenarioResult, StepResult, Verification, describe
+
+_MOST_LINES = 40  # of one step's log
+_MOST_SEQUENCES = 2000
+
+_OUTCOMES: dict[Outcomes, Text] = {
+    "likely": Text("Each chance goes the likelier way; --outcomes success or failure changes that."),
+    "success": Text("Each chance succeeds."),
+    "failure": Text("Each chance fails."),
+}
+
+
+def page(verification: Verification) -> Page:
+    tables = [_scenario(scenario) for scenario in verification.scenarios]
+    warnings = list(verification.design.warnings)
+    if survey := verification.faults:
+        tables += [_sequences(survey), *_silent_rules(verification, survey)]
+        if survey.interrupted:
+            warnings.append(Text("Interrupted: not every sequence of failures was tried"))
+    if tables:
+        tables[-1].notes.extend([Text("Fixed timers run, and random ones do not."), _OUTCOMES[verification.outcomes]])
+    return Page(verification.design.name, _verdict(verification), tables, warnings)
+
+
+def _verdict(verification: Verification) -> Cell:
+    scenarios, survey = verification.scenarios, verification.faults
+    passed = sum(scenario.passed for scenario in scenarios)
+    text = Text("Scenarios passed: {passed} of {total}.", passed=passed, total=len(scenarios))
+    if survey:
+        found = Text(
+            "Sequences of failures that bring the system down: {fatal} of {tried}; single failures: {single}.",
+            fatal=len(survey.fatal),
+            tried=survey.tried,
+            single=sum(len(sequence.faults) == 1 for sequence in survey.fatal),
+        )
+        text = Text("{scenarios} {faults}", scenarios=text, faults=found) if scenarios else found
+    return Cell(text, "bad" if not verification.passed else "plain" if survey else "good")
+
+
+def step_lines(result: StepResult) -> list[Cell]:
+    """What was done, what came of it, and whether that was expected."""
+    step = result.step
+    lines = [Cell(Text("wait {time}", time=duration(step.wait, 6)))] if step.wait else []
+    lines += [Cell(Text("do {actions}", actions="; ".join(step.do_wording)))] if step.do else []
+    lines += log_lines(result.log, result.time)
+    if step.expect is not None and result.passed:
+        lines.append(Cell(Text("as expected: {condition}", condition=step.expect_wording), "good"))
+    elif step.expect is not None:
+        lines.append(Cell(Text("NOT as expected: {condition}", condition=step.expect_wording), "bad"))
+        lines.append(Cell(Text("actual state: {state}", state=describe(result.actual)), "bad"))
+    return lines
+
+
+def log_lines(log: Sequence[Happening], now: float) -> list[Cell]:
+    lines = [
+        Text("  {event}", event=sentence(happening))
+        if happening.time == now
+        else Text("  at {time} h: {event}", time=number(happening.time, 7), event=sentence(happening))
+        for happening in log
+    ]
+    if len(lines) > _MOST_LINES:
+        half = _MOST_LINES // 2
+        lines[half:-half] = [Text("  … {count} more lines, which result.json has", count=len(lines) - _MOST_LINES)]
+    return [Cell(line, "faint") for line in lines]
+
+
+def _scenario(scenario: ScenarioResult) -> Table:
+    parts = [(Text("start"), 0.0, log_lines(scenario.start, 0.0))]
+    rows: list[list[str | Cell]] = []
+    for label, time, lines in [*parts, *((str(n), s.time, step_lines(s)) for n, s in enumerate(scenario.steps, 1))]:
+        rows += [[label, number(time, 7), line] if line is lines[0] else ["", "", line] for line in lines]
+    title = (
+        Text("Scenario {name}: passed", name=scenario.name)
+        if scenario.passed
+        else Text("Scenario {name}: FAILED", name=scenario.name)
+    )
+    return Table(title, [Column(Text("Step"), True), Column(Text("Time, h"), True), Column(Text("Event"))], rows)
+
+
+def _sequences(survey: FaultSurvey) -> Table:
+    """Sequences that differ only in their last failure share a row."""
+    endings: dict[tuple[tuple[str, ...], bool], list[str]] = {}
+    for sequence in survey.fatal:
+        last = sequence.faults[-1] if sequence.faults else Text("none: it is down from the start")
+        endings.setdefault((sequence.faults[:-1], sequence.recovers), []).append(last)
+    rows: list[list[str | Cell]] = [
+        [
+            " → ".join(before) or "—",
+            listed(lasts if len(lasts) < 9 or not before else [*lasts[:6], Text("{count} more", count=len(lasts) - 6)]),
+            Cell(Text("comes back by itself"), "doubt") if recovers else Cell(Text("stays down"), "bad"),
+        ]
+        for (before, recovers), lasts in list(endings.items())[:_MOST_SEQUENCES]
+    ]
+    columns = [Column(Text("After the failure of")), Column(Text("the failure of any of")), Column(Text("The system"))]
+    note = Text("No sequence is followed past a failure that leaves the system down. faults.csv lists them all.")
+    if not rows:
+        note = Text("No sequence of up to {count} failures brings the system down.", count=survey.depth)
+    return Table(Text("Failures that bring the system down"), columns, rows, [note], brief=40)
+
+
+def _silent_rules(verification: Verification, survey: FaultSurvey) -> list[Table]:
+    rules = {rule.path: rule for rule in verification.design.model.rules}
+    if not rules:
+        return []
+    logs = (happening for scenario in verification.scenarios for happening in scenario.log)
+    scripted = {happening.subject for happening in logs if happening.kind in ("rule", "otherwise")}
+    rows: list[list[str | Cell]] = [
+        [path, rules[path].wording, Text("fires in a scenario") if path in scripted else ""]
+        for path in survey.silent_rules
+    ]
+    columns = [Column(Text("Rule")), Column(Text("Condition")), Column(Text("Remark"))]
+    return [Table(Text("Rules that never fired"), columns, rows, [] if rows else [Text("Every rule fired.")], brief=40)]
