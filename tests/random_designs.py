@@ -1,0 +1,198 @@
+"""Small random designs over the whole language, by seed: `load(random_design(seed))`.
+
+Failures are common within the mission, so that a few thousand histories tell engines apart. With Hypothesis, use
+`st.integers(0, 10**6).map(random_design)`.
+"""
+
+import random
+
+MISSION = 100
+
+
+def random_design(seed, markov=False, repairable=None):
+    """`markov` keeps to what a chain with fixed clocks can solve. `repairable` makes every element so, or none."""
+    return _Builder(seed, markov, repairable).design()
+
+
+class _Builder:
+    def __init__(self, seed, markov, repairable):
+        self.random = random.Random(seed)
+        self.markov, self.repairable = markov, repairable
+        self.blocks, self.crews, self.stocks = {}, {}, {}
+        self.cycled = self.maybe(0.4)
+        self.room = 6  # elements, copies included
+        self.warm_above = False  # beneath a warm group, every law has to be given by mode
+        self.common = None  # an element that the whole system shares
+
+    def maybe(self, chance):
+        return self.random.random() < chance
+
+    def pick(self, *choices):
+        return self.random.choice(choices)
+
+    def around(self, value):
+        return float(f"{value * 2 ** self.random.uniform(-1, 1):.3g}")
+
+    def design(self):
+        mission = {"time": MISSION}
+        if self.cycled:
+            work = self.pick(10, 15, 40) if self.markov or self.maybe(0.7) else self.law(15)
+            mission["cycle"] = [{"mode": "work", "time": work}, {"mode": "storage", "time": self.pick(5, 20)}]
+        system = self.group(depth=2)
+        design = {"mission": mission, "blocks": self.blocks, "system": system}
+        return design | {key: value for key, value in (("crews", self.crews), ("stocks", self.stocks)) if value}
+
+    def law(self, mean, fixed=True):
+        mean = self.around(mean)
+        laws = [{"law": "exponential", "rate": 1 / mean}, {"law": "erlang", "shape": 2, "rate": 2 / mean}]
+        if not self.markov:
+            laws += [
+                {"law": "weibull", "shape": self.pick(0.8, 2), "scale": mean},
+                {"law": "lognormal", "median": mean, "sigma": 0.6},
+                {"law": "normal", "mean": mean, "sd": mean / 2},
+                {"law": "gamma", "shape": 1.5, "rate": 1.5 / mean},
+                {"law": "uniform", "min": 0, "max": 2 * mean},
+                {"law": "dm", "median": mean, "cv": 0.7},
+            ]
+            laws += [{"law": "const", "value": mean}, {"law": "dn", "mean": mean, "cv": 0.7}] if fixed else []
+        return self.pick(*laws)
+
+    def add(self, stem, block):
+        name = f"{stem}{len(self.blocks)}"
+        self.blocks[name] = block
+        return name
+
+    def rates(self):
+        rate = self.around(0.008)
+        return {"work": rate, "storage": self.pick(0, rate / 4, rate / 4), "standby": rate / 2, "overload": 3 * rate}
+
+    def plain(self, constant=False):
+        self.room -= 1
+        if constant or self.maybe(0.75):
+            block = {"failure_rate": self.rates()}
+        else:
+            life = self.law(120, fixed=False)
+            slower = life if self.markov else self.law(300, fixed=False)
+            block = {"lifetime": {"work": life, "storage": slower, "overload": life}}
+        repaired = self.maybe(0.6) if self.repairable is None else self.repairable
+        if repaired:
+            block |= {"mttr": self.around(12)} if self.maybe(0.7) else {"repair_time": self.law(12)}
+            if self.maybe(0.4):
+                self.crews.setdefault("crew", self.pick(1, 1, 2))
+                block |= {"crew": "crew", "priority": self.pick(0, 0, 1)}
+            if self.maybe(0.2):
+                supplies = [{"lead_time": self.around(30)}, {"refill_every": 35}, *([] if self.repairable else [{}])]
+                self.stocks.setdefault("shelf", {"count": self.pick(1, 2), **self.pick(*supplies)})
+                block["stock"] = "shelf"
+        if self.maybe(0.15):
+            block["checks"] = {"test": {"coverage": self.pick(0, 0.6)}}
+            if self.repairable or self.maybe(0.7):
+                block["inspection"] = self.pick(20, 30)
+        return self.add("unit", block)
+
+    def general(self):
+        self.room -= 1
+        wear = {"rate": self.rates()} if self.warm_above or self.maybe(0.5) else {"time": self.law(30)}
+        transitions = [
+            {"from": "good", "to": "worn", "rate": self.rates()},
+            {"from": "good", "to": "broken", "rate": self.rates()},
+            {"from": "worn", "to": "broken", **wear},
+        ]
+        if self.maybe(0.6) if self.repairable is None else self.repairable:
+            mending = self.around(0.08)
+            transitions.append({"from": "broken", "to": "good", "rate": dict.fromkeys(self.rates(), mending)})
+        return self.add("machine", {"states": ["good", "worn", "broken"], "down": ["broken"], "transitions": transitions})
+
+    def member(self, depth):
+        if depth and self.room >= 3 and self.maybe(0.4):
+            return self.group(depth)
+        return self.general() if self.maybe(0.15) else self.plain()
+
+    def members(self, count, depth, sharing=False):
+        names = [self.member(depth - 1) for _ in range(count)]
+        if sharing and self.maybe(0.3):
+            if self.common is None:
+                self.common = self.plain()
+                self.blocks[self.common]["shared"] = True
+            if self.common not in names:
+                names.append(self.common)
+        return names
+
+    def copies(self, count, depth, constant=False):
+        before = self.room
+        self.room //= count
+        share = self.room
+        name = self.plain(constant=True) if constant else self.member(depth - 1)
+        self.room = before - count * (share - self.room)
+        return {name: count}
+
+    def group(self, depth):
+        kind = self.pick("series", "parallel", "parallel", "standby", "standby", "standby", "logic", "network")
+        count = 3 if self.room >= 4 and self.maybe(0.4) else 2
+        block, names = {}, []
+        if kind in ("logic", "network"):
+            a, b, c = names = self.members(3, 1)
+            block[kind] = (
+                self.pick(f"{a} and ({b} or {c})", f"count({a}, {b}, {c}) >= 2", f"{a} or ({b} and not {c})")
+                if kind == "logic"
+                else [["in", "x", a], ["x", "out", b], ["in", "out", c]]
+            )
+        else:
+            warm_above = self.warm_above
+            if kind == "standby":
+                block["reserve"] = self.pick("hot", "warm", "cold")
+                self.warm_above = warm_above or block["reserve"] == "warm"
+            if kind != "series" and self.maybe(0.45):
+                shocked = self.maybe(0.3)
+                block[kind] = self.copies(count, depth, constant=shocked)
+                block |= {"common_cause": 0.2} if shocked else {}
+            else:
+                block[kind] = names = self.members(count, depth, sharing=kind != "standby")
+            self.warm_above = warm_above
+            if kind != "series" and count == 3 and self.maybe(0.5):
+                block["need"] = 2
+            if kind == "standby" and (switch := self.switch()):
+                block["switch"] = switch
+        if not self.markov and self.maybe(0.2):
+            block["grace"] = self.pick(3, {"total": 6, "per": 45})
+        if names and self.maybe(0.2):
+            block["levels"] = {"full": f"{names[0]} and {names[1]}", "partial": f"{names[0]} or {names[1]}"}
+        if names and self.maybe(0.4):
+            block |= self.rules(*names[:2])
+        return self.add("group", block)
+
+    def switch(self):
+        switch = {}
+        for part in ("executive", "control"):
+            if self.room > 0 and self.maybe(0.2):
+                switch[part] = self.plain(constant=True)
+        if self.maybe(0.3):
+            switch["success"] = 0.7
+        if self.maybe(0.2):
+            switch["cycles"] = self.pick(1, 2)
+        if self.maybe(0.2):
+            switch["time"] = {"law": "exponential", "rate": 0.5} if self.markov else self.pick(2, self.law(2))
+        return switch
+
+    def rules(self, one, other):
+        kinds = ["overload"]
+        if other.startswith("unit"):
+            kinds += ["knock_on", "renew", "count"]
+        kind = self.pick(*kinds)
+        if kind == "overload":
+            overload = {"when": f"not {one}", "then": [f"{other}.mode = overload"]}
+            return {"rules": {"overload": overload, "relieve": {"when": one, "then": [f"{other}.mode = auto"]}}}
+        if kind == "knock_on":
+            rule = {"when": f"not {one}", "then": [f"{other}.state = failed"], "chance": 0.4}
+            return {"rules": {"knock_on": rule | ({"otherwise": [f"{other}.state = up"]} if self.maybe(0.5) else {})}}
+        if kind == "renew":
+            when = "mission.mode == storage" if self.cycled and self.maybe(0.5) else f"not {other}"
+            rule = {"when": when, "then": [f"{other}.state = up"]}
+            return {"rules": {"renew": rule | ({"chance": 0.5} if self.markov else {"after": self.pick(4, 8)})}}
+        return {
+            "counters": {"outages": 0},
+            "rules": {
+                "tally": {"when": f"not {one}", "then": ["outages += 1"]},
+                "strike": {"when": "outages >= 2", "then": [f"{other}.state = failed", "outages = 0"]},
+            },
+        }
