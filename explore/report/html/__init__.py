@@ -1,16 +1,69 @@
 """report.html: a result as one file that needs no network."""
 
+from functools import partial
+
+from components.text import Text
+from explore.design.design import Design
 from explore.design.options import Language
-from explore.report.html.markup import Markup, tag
-from explore.report.page import Cell, Page
+from explore.report.html.diagram import diagram
+from explore.report.html.document import Section, document, table_section
+from explore.report.html.inputs import inputs_section
+from explore.report.html.markup import Say
+from explore.report.html.plots.curves import curve_figures
+from explore.report.html.plots.search import search_figures
+from explore.report.html.plots.variants import comparison_figure, sweep_figure
+from explore.report.language import translate
+from explore.report.page import Page
+from explore.report.pages.figures import settings
+from explore.search.result import Optimization
+from explore.studies.compare import Comparison
+from explore.studies.evaluate import Evaluation
+from explore.studies.sweep import Sweep
+
+_LONG_TABLE = 24
 
 
 def render(result: object, page: Page, lang: Language) -> str:
-    """The whole file."""
-    tables = [
-        tag("table", (tag("tr", (tag("td", c.text if isinstance(c, Cell) else c) for c in row)) for row in table.rows))
-        for table in page.tables
-    ]
-    head = tag("head", tag("meta", charset="utf-8"), tag("title", page.title))
-    body = tag("body", tag("h1", page.title), tag("p", page.verdict.text), tables)
-    return Markup("<!DOCTYPE html>") + tag("html", head, body, lang=lang)
+    """The whole file: the page, with the figures that this kind of result has."""
+    say = partial(translate, lang=lang)
+    tables = [table_section(table, say) for table in page.tables]
+    figures, inputs = _figures(result, say)
+    # The main table comes before the figures, unless it would push them out of sight.
+    first = 1 if page.tables and len(page.tables[0].rows) <= _LONG_TABLE else 0
+    sections = [*tables[:first], *figures, *tables[first:], *inputs]
+    return document(page, [section for section in sections if section.content], lang, say)
+
+
+def _figures(result: object, say: Say) -> tuple[list[Section], list[Section]]:
+    """The sections that go among the tables, and those that go after them."""
+    match result:
+        case Evaluation():
+            figures = [
+                _diagram(result.design, say),
+                Section(Text("Over the mission"), curve_figures(result, say)),
+            ]
+            return figures, [inputs_section(result.design, [result], say)]
+        case Sweep():
+            shown = next((each for each in result.evaluations if each.meets_requirements), result.evaluations[0])
+            point = settings({key: shown.design.overrides.get(key) for key in result.axes})
+            figures = [Section(Text("Plots"), sweep_figure(result, say)), _diagram(shown.design, say, point)]
+            return figures, [inputs_section(result.design, result.evaluations, say)]
+        case Comparison():
+            designs = {contender.name: contender.evaluation.design for contender in result.contenders}
+            drawn = dict.fromkeys([(result.best or result.contenders[0]).name, result.baseline])
+            figures = [Section(Text("Plots"), comparison_figure(result, say))]
+            figures += [_diagram(designs[name], say, name, f"variant-{n}") for n, name in enumerate(drawn, start=1)]
+            return figures, [inputs_section(designs[result.baseline], result.evaluations, say)]
+        case Optimization():
+            evaluations = [layout.evaluation for layout in result.designs or result.nearest]
+            which = Text("the first design of the front") if len(result.designs) > 1 else Text("the chosen design")
+            which = which if result.designs else Text("the nearest design")
+            figures = [Section(Text("Plots"), search_figures(result, say))]
+            figures += [_diagram(evaluation.design, say, which) for evaluation in evaluations[:1]]
+            return figures, [inputs_section(result.design, evaluations, say)]
+    return [], []
+
+
+def _diagram(design: Design, say: Say, which: str = "", prefix: str = "panel") -> Section:
+    title = Text("Block diagram: {which}", which=which) if which else Text("Block diagram")
+    return Section(title, diagram(design.model, say, {}, prefix=prefix))

@@ -1,6 +1,6 @@
 """HTML and SVG built so that text cannot turn into markup: every string is escaped unless `tag` made it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from html import escape
 
 
@@ -11,6 +11,7 @@ class Markup(str):
 
 
 Content = str | None | Iterable["Content"]
+Say = Callable[[str], str]  # puts a text in the report's language
 
 _VOID = frozenset({"br", "meta"})
 

@@ -1,0 +1,123 @@
+"""The measures of one design over its mission."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from components.text import Text
+from explore.engines.answers import Curve
+from explore.report import numbers
+from explore.report.html.markup import Markup, Say, tag
+from explore.report.html.plots import charts
+from explore.report.html.plots.charts import Chart, Spec
+from explore.report.html.plots.scales import MeasureScale, Scale, titled
+from explore.report.pages.figures import LABELS
+from explore.studies.evaluate import Evaluation
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A time axis from 0 to `end` hours, in the unit that suits its length."""
+
+    end: float
+
+    @property
+    def _unit(self) -> tuple[float, Text]:
+        if self.end >= 2 * 8760:
+            return 8760, Text("Time, years")
+        return (1 / 60, Text("Time, min")) if self.end < 1 else (1, Text("Time, h"))
+
+    def place(self, hours: float) -> float:
+        return hours / self._unit[0]
+
+    def axis(self, say: Say) -> Spec:
+        return {"range": [0, self.place(self.end)], "title": {"text": say(self._unit[1])}, "exponentformat": "none"}
+
+
+@dataclass(frozen=True)
+class _View:
+    """One way to look at a curve."""
+
+    curve: Curve
+    title: str
+    caption: Text
+    measure: str | None  # the measure that the curve ends in
+    complement: bool = False
+    logarithmic: bool | None = False
+
+
+def curve_figures(evaluation: Evaluation, say: Say) -> Markup | None:
+    views = _views(evaluation.curves)
+    figures = [
+        charts.figure([_chart(evaluation, view, width, say)], [view.caption, *_notes(evaluation, view)], say)
+        for view, width in zip(views, charts.widths(len(views)), strict=True)
+    ]
+    return tag("div", figures, class_="figures") if figures else None
+
+
+def _views(curves: dict[str, Curve]) -> list[_View]:
+    failure, down, rate = (curves.get(name) for name in ("unreliability", "unavailability", "failure_rate"))
+    views = []
+    if failure is not None:
+        caption = Text("The chance of no system failure from the start up to each time.")
+        views.append(_View(failure, LABELS["reliability"], caption, "reliability", complement=True))
+        if failure.value.any():
+            caption = Text("The chance of a system failure by each time; the log scale shows its early, small values.")
+            views.append(_View(failure, LABELS["unreliability"], caption, "unreliability", logarithmic=True))
+    # Without repair, availability only repeats reliability.
+    if down is not None and not (failure is not None and _same(failure, down)):
+        caption = Text("The chance that the system is up at each time, whether or not it has failed before.")
+        views.append(_View(down, Text("Availability over time"), caption, "point_availability", complement=True))
+    if rate is not None and np.isfinite(rate.value).any():
+        caption = Text("The rate of the first system failure. It rises as reserves are used up or elements wear.")
+        views.append(_View(rate, Text("Failure rate"), caption, None, logarithmic=None))
+    return views
+
+
+def _same(first: Curve, second: Curve) -> bool:
+    return first.value.shape == second.value.shape and np.allclose(first.value, second.value, rtol=1e-6, atol=0)
+
+
+def _notes(evaluation: Evaluation, view: _View) -> list[Text]:
+    notes = {
+        "simulation": [Text("The band is the 95% interval at each time.")],
+        "bounds": [Text("The truth is certainly within the band.")],
+        "exact": [],
+    }[view.curve.method]
+    if any(requirement.measure == view.measure for requirement in evaluation.design.requirements):
+        notes.append(Text("The dashed red line is required at the end of the mission."))
+    return notes
+
+
+def _chart(evaluation: Evaluation, view: _View, width: int, say: Say) -> Chart:
+    curve, clock = view.curve, Clock(evaluation.design.model.mission.time)
+    values, lows, highs = curve.value.tolist(), curve.low.tolist(), curve.high.tolist()
+    limits = tuple(limit for limit in evaluation.design.requirements if limit.measure == view.measure)
+    sizes = [*values, *highs, *(1 - limit.limit if view.complement else limit.limit for limit in limits)]
+    sizes = [size for size in sizes if 0 < size < np.inf]
+    scale = Scale.over(sizes, view.complement, view.logarithmic)
+    if not scale.logarithmic:
+        scale = Scale.over([0, *sizes], view.complement, logarithmic=False)
+    times = [round(clock.place(time), 9) for time in curve.times.tolist()]
+
+    def line(heights: Sequence[float]) -> Spec:
+        return {"x": times, "y": [scale.place(height) for height in heights], "mode": "lines"}
+
+    def worded(size: float) -> str:
+        return say(numbers.probability(1 - size, size) if view.complement else numbers.number(size))
+
+    texts = []
+    for time, value, *ends in zip(curve.times.tolist(), values, lows, highs, strict=True):
+        interval = " … ".join(map(worded, ends[::-1] if view.complement else ends))
+        lines = [say(numbers.duration(time)), worded(value), *([interval] if curve.method != "exact" else [])]
+        texts.append(charts.hover(lines))
+    data = [line(values) | {"line": {"color": charts.BLUE, "width": 2}, "hovertext": texts}]
+    if curve.method != "exact":
+        edge = {"line": {"width": 0}}
+        data[:0] = [line(lows) | edge, line(highs) | edge | {"fill": "tonexty", "fillcolor": "rgba(0,114,178,.2)"}]
+    title = titled(view.title, "" if view.measure else "1/h", scale)
+    chart = Chart(say(title), data, clock.axis(say), scale.axis(say), width, 250, {"hovermode": "x"})
+    if view.measure:
+        chart.draw_limits("y", MeasureScale(view.measure, scale, limits), say)
+    return chart
