@@ -5,7 +5,7 @@ from pathlib import Path
 
 from explore.cli import DONE
 from explore.cli.delivery import Run, add_design_arguments
-from explore.design import load, to_yaml
+from explore.design import load, standalone, to_yaml
 from explore.report.folder import file_name
 from explore.report.pages.compare import page
 from explore.studies.compare import compare, name_designs, variants_of
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     with this_run.working() as (pool, progress):
         comparison = compare(named, by=args.by, baseline=baseline or args.baseline, pool=pool, progress=progress)
     copies = {
-        f"designs/{number}_{file_name(name)}.yaml": to_yaml(design.resolved)
+        f"designs/{number}_{file_name(name)}.yaml": to_yaml(standalone(design))
         for number, (name, design) in enumerate(named.items(), 1)
     }
     this_run.deliver(comparison, page(comparison), files=copies)

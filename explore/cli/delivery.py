@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import explore
 from components.errors import SrnError
 from components.text import Text
-from explore.design import to_yaml
+from explore.design import standalone, to_yaml
 from explore.design.design import Design
 from explore.engines.answers import Progress
 from explore.engines.compute import Pool, open_pool
@@ -100,7 +100,7 @@ class Run:
         options, write = self.design.options, self.folder.write
         write("result.json", _json(data))
         write("run.json", _json(self._record()))
-        write("design.yaml", to_yaml(self.design.resolved))
+        write("design.yaml", to_yaml(standalone(self.design)))
         for name, table in tables.items():
             write(f"{name}.csv", sheets.to_csv(table))
         for name, content in files.items():

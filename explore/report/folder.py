@@ -39,6 +39,12 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise WriteError(path, error) from error
 
 
+def write_new(path: Path, content: str | bytes) -> None:
+    if os.path.lexists(path):
+        raise WriteError(path, FileExistsError("a file of that name is already there, and is left as it is"))
+    write_atomically(path, content)
+
+
 def file_name(name: str) -> str:
     """A short name that is safe on every file system: letters and digits of any script, `_` and `-`."""
     return re.sub(r"[^\w-]+", "_", name).strip("_-")[:40] or "design"
@@ -68,10 +74,8 @@ class RunFolder:
     def write(self, name: str, content: str | bytes) -> Path:
         """Write a file of this run, as often as needed. A file that was there before is never replaced."""
         path = self.path / name
-        if name not in self._written and path.exists():
-            raise WriteError(path, FileExistsError("a file of that name is already there; choose another output="))
+        (write_atomically if name in self._written else write_new)(path, content)
         self._written.add(name)
-        write_atomically(path, content)
         return path
 
 

@@ -50,7 +50,8 @@ def show(page: Page, lang: Language = "en", file: TextIO | None = None) -> None:
         if table.brief == 0 or not (table.rows or table.notes):
             continue
         console.print()
-        console.print(styled(table.title, "bold"))
+        if table.title:
+            console.print(styled(table.title, "bold"))
         if table.rows:
             grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="")
             for column in table.columns:

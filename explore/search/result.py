@@ -125,7 +125,9 @@ class Optimization(Result):
         roles = {"chosen": self.designs, "runner-up": self.runners_up, "nearest": self.nearest}
         listed = [(role, layout) for role, layouts in roles.items() for layout in layouts]
         blank = {name: "" for _, layout in listed for name in layout.choices}
-        return frame([{"role": role, **blank, **layout.choices, **layout.evaluation.to_row()} for role, layout in listed])
+        return frame(
+            [{"role": role, **blank, **layout.choices, **layout.evaluation.to_row()} for role, layout in listed]
+        )
 
     def tried_frame(self) -> pd.DataFrame:
         """Every design that was solved."""

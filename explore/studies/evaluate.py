@@ -17,6 +17,7 @@ from explore.design.design import Design
 from explore.engines import choice
 from explore.engines.answers import Answer, Curve, Estimate, NodeStatistics, Progress, Request, no_progress
 from explore.engines.compute import Pool
+from explore.studies.hand_methods import HandResult, hand_methods
 from explore.studies.requirements import Verdict, judge
 from explore.studies.result import FORMAT, Result, frame, plain
 
@@ -42,6 +43,7 @@ class Evaluation(Result):
     levels: dict[str, dict[str, Estimate]] = field(default_factory=dict)
     curves: dict[str, Curve] = field(default_factory=dict)
     statistics: dict[str, NodeStatistics] = field(default_factory=dict)
+    hand_methods: tuple[HandResult, ...] = ()
     warnings: tuple[Text, ...] = ()
     interrupted: bool = False
 
@@ -69,6 +71,7 @@ class Evaluation(Result):
             "omitted": self.omitted,
             "levels": self.levels,
             "statistics": {path: vars(statistics) for path, statistics in self.statistics.items()},
+            "hand_methods": [result.to_dict() for result in self.hand_methods],
             "warnings": self.warnings,
             "interrupted": self.interrupted,
         }
@@ -155,6 +158,7 @@ def evaluate(
         levels=answer.levels,
         curves=answer.curves,
         statistics=answer.statistics,
+        hand_methods=hand_methods(design, answer) if design.options.methods == "all" else (),
         warnings=tuple(dict.fromkeys(warnings)),
         interrupted=answer.interrupted,
     )

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from typing import TYPE_CHECKING, Any
 
 from components.errors import SrnError
 from components.text import Text
-from explore.design import vary
-from explore.design.design import Design
+from explore.design import Design, DesignError, load, vary
+from explore.design.loading import Source
+from explore.design.overrides import Overrides
 from explore.engines.answers import Progress, no_progress
 from explore.engines.compute import Pool
 from explore.studies.evaluate import Evaluation, evaluate
@@ -21,6 +22,8 @@ from explore.studies.result import FORMAT, Result, frame, plain
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_BASES_TO_TRY = 4
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,17 @@ def _size(axes: Mapping[str, Sequence[Any]]) -> int:
 
 def grid(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
     return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+
+def load_for_sweep(source: Source, fixed: Overrides, axes: Mapping[str, Sequence[Any]]) -> Design:
+    """The design with its fixed overrides. It may be valid only with a value from the axes, such as a mission time."""
+    try:
+        return load(source, fixed)
+    except DesignError:
+        for point in islice(grid(axes), _BASES_TO_TRY):
+            with suppress(DesignError):
+                return load(source, fixed, point)
+        raise
 
 
 def evaluate_point(design: Design, overrides: dict[str, Any], progress: Progress = no_progress) -> Point:

@@ -55,3 +55,4 @@ cannot be told apart from {names}: "неотличим от: {names}"
 no {key}: нет {key}
 What differs from {name}: Отличия от {name}
 Keys: Ключи
+Waiting for the launcher's jobs: Ожидание заданий

@@ -94,7 +94,11 @@ def test_a_redundant_stage_counts_as_one():
 
 def test_a_method_that_does_not_apply_says_why():
     results = by_hand(module(1, 1, mttr=10))
-    assert results["standard"].to_dict() == {"method": "standard", "measure": "unreliability", "reason": "unit is repaired"}
+    assert results["standard"].to_dict() == {
+        "method": "standard",
+        "measure": "unreliability",
+        "reason": "unit is repaired",
+    }
     (table,) = tables(list(results.values()))
     assert [row[0] for row in table.rows] == ["exp(−t/T)"]
     assert any("unit is repaired" in note for note in table.notes)

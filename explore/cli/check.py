@@ -1,0 +1,20 @@
+"""`srn check`."""
+
+import argparse
+
+from explore.cli import DONE
+from explore.cli.delivery import Run, add_design_arguments
+from explore.design import load
+from explore.report.pages.check import page
+from explore.studies.check import check
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_design_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    design = load(args.design, args.overrides)
+    inventory = check(design)
+    Run(args, design).deliver(inventory, page(inventory))
+    return DONE

@@ -1,0 +1,24 @@
+# Checking and listing designs.
+"Variant {name} cannot be used: {reason}": "Вариант {name} непригоден: {reason}"
+hot: нагруженный
+warm: облегчённый
+cold: ненагруженный
+Block: Блок
+Kind: Вид
+Instances: Экземпляры
+Where: Расположение
+"The design is valid. Elements: {elements}, groups: {groups}, rules: {rules}.": "Описание корректно. Элементов: {elements}, групп: {groups}, правил: {rules}."
+"{kind}, shared": "{kind}, общий"
+element with {count} states: "элемент, состояний: {count}"
+repairable element: восстанавливаемый элемент
+element, not repaired: невосстанавливаемый элемент
+series of {count}: последовательное соединение, {count}
+parallel, {need} of {count}: параллельное соединение, {need} из {count}
+"{kind} standby, {need} of {count}": "{kind} резерв, {need} из {count}"
+logic: логическое условие
+network: сеть
+Name: Имя
+What it is: Описание
+Verbs to try: Команды
+Run one with srn VERB NAME, or copy it with srn new my.yaml --from NAME.: "Запуск: srn КОМАНДА ИМЯ. Копия для правки: srn new my.yaml --from ИМЯ."
+Shipped designs: Готовые примеры
