@@ -5,7 +5,8 @@ from functools import cache
 
 from lark import Lark, Token, Tree
 
-from explore.design.importers.source import DEEPEST, Source, quoted
+from explore.design.importers.source import Source
+from explore.design.problems import shown
 
 SYSTEM = "FunctREA"
 DOWN = "Fail"
@@ -32,6 +33,7 @@ NUMBER: /[+-]?[0-9.][0-9.,]*([eE][+-]?[0-9]+)?/
 %ignore /\/\*(.|\n)*?\*\//
 """
 
+_DEEPEST_CONDITION = 40
 _SETTINGS = ("state", "mode", "startState", "startMode", "ctrlMode")
 
 Expression = Tree[Token]
@@ -99,7 +101,7 @@ def read_listing(text: str, file: str) -> Listing:
     for declaration in branches(source.parse(_parser(), text)):
         name, kind = tokens(declaration)[0], declaration.data
         if any(name in declared[rival] for rival in (("knot", "function") if kind in ("knot", "function") else [kind])):
-            source.fault(name, f"{quoted(name)} is declared twice")
+            source.fault(name, f"{shown(name)} is declared twice")
         declared[kind][name] = declaration
     laws = {str(name): _distribution(source, tree) for name, tree in declared["distribution"].items()}
     for name, tree in declared["knot"].items():
@@ -116,7 +118,7 @@ def read_listing(text: str, file: str) -> Listing:
         _check_expression(listing, condition, instants=True)
         listing.events.append(SwitchEvent(name, condition, tuple(_action(listing, action) for action in actions)))
         if not actions:
-            source.fault(name, f"{quoted(name)} has no actions")
+            source.fault(name, f"{shown(name)} has no actions")
     source.check()
     return listing
 
@@ -124,8 +126,8 @@ def read_listing(text: str, file: str) -> Listing:
 def _distribution(source: Source, tree: Tree[Token]) -> Distribution:
     name, *kind, number = tokens(tree)
     if kind and kind[0].lower() != "const":
-        source.fault(kind[0], f"the law {quoted(kind[0])} is not supported; write (RATE) or (const TIME)")
-    return Distribution(source.number(number, f"the value of {quoted(name)}"), fixed=bool(kind))
+        source.fault(kind[0], f"the law {shown(kind[0])} is not supported; write (RATE) or (const TIME)")
+    return Distribution(source.number(number, f"the value of {shown(name)}"), fixed=bool(kind))
 
 
 def _knot(source: Source, tree: Tree[Token], laws: dict[str, Distribution]) -> Knot | None:
@@ -134,21 +136,21 @@ def _knot(source: Source, tree: Tree[Token], laws: dict[str, Distribution]) -> K
     for entry in branches(tree):
         key, *values = tokens(entry)
         if key.lower() in given:
-            source.fault(key, f"{quoted(name)} has {key} twice")
+            source.fault(key, f"{shown(name)} has {key} twice")
         elif entry.data == "setting" and key.lower() not in map(str.lower, _SETTINGS):
-            source.fault(key, f"{quoted(key)} is not supported; use {', '.join(_SETTINGS)} and the two tables")
+            source.fault(key, f"{shown(key)} is not supported; use {', '.join(_SETTINGS)} and the two tables")
         elif len(set(values)) < len(values):
             source.fault(key, f"{key} has the same name twice")
         given[key.lower()] = values
     control = given.get("ctrlmode", [])
     if control and [word.lower() for word in control] != ["undistribution"]:
-        source.fault(control[0], f"ctrlMode {quoted(', '.join(control))} is not supported; only unDistribution is")
+        source.fault(control[0], f"ctrlMode {shown(', '.join(control))} is not supported; only unDistribution is")
     states, modes = (_starting_first(source, name, given, kind) for kind in ("state", "mode"))
     if not states or not modes:
         return None
     for state in states:
         if state != DOWN and state.lower() == DOWN.lower():
-            source.fault(state, f"write {quoted(state)} as {DOWN}, the name of the down state")
+            source.fault(state, f"write {shown(state)} as {DOWN}, the name of the down state")
     times, targets = (
         _table(source, given.get(key, []), states, modes) for key in ("tabledistribution", "tablestatechange")
     )
@@ -156,7 +158,7 @@ def _knot(source: Source, tree: Tree[Token], laws: dict[str, Distribution]) -> K
     for cell in times | targets:
         if cell not in times or cell not in targets:
             lacking = "tableStateChange" if cell in times else "tableDistribution"
-            source.fault((times | targets)[cell], f"{lacking} has no cell for {quoted(cell[0])} in {quoted(cell[1])}")
+            source.fault((times | targets)[cell], f"{lacking} has no cell for {shown(cell[0])} in {shown(cell[1])}")
         elif times[cell] not in laws:
             source.unknown(times[cell], "distribution", laws)
         elif targets[cell] not in states:
@@ -169,7 +171,7 @@ def _knot(source: Source, tree: Tree[Token], laws: dict[str, Distribution]) -> K
 def _starting_first(source: Source, knot: Token, given: dict[str, list[Token]], kind: str) -> tuple[Token, ...]:
     names, start = given.get(kind), given.get(f"start{kind}", [])
     if not names or len(start) != 1:
-        source.fault(knot, f"{quoted(knot)} needs a list `{kind}:` and one `start{kind.title()}:`")
+        source.fault(knot, f"{shown(knot)} needs a list `{kind}:` and one `start{kind.title()}:`")
     elif start[0] not in names:
         source.unknown(start[0], kind, names)
     else:
@@ -200,7 +202,7 @@ def _table(
         if state not in states:
             source.unknown(state, "state", states)
         elif len(row) != len(header):
-            source.fault(state, f"the row {quoted(state)} has {len(row)} cells under {len(header)} modes")
+            source.fault(state, f"the row {shown(state)} has {len(row)} cells under {len(header)} modes")
         else:
             cells |= {(str(state), str(mode)): cell for mode, cell in zip(header, row, strict=True) if cell}
     return cells
@@ -209,11 +211,11 @@ def _table(
 def _check_expression(listing: Listing, expression: Expression, instants: bool) -> None:
     source = listing.source
     level = [expression]
-    for _ in range(DEEPEST):
+    for _ in range(_DEEPEST_CONDITION):
         level = [branch for part in level for branch in branches(part)]
     if level:
         line = tokens(terms(expression)[0])[0].line
-        raise source.error(line or 1, f"the condition is nested past the limit of {DEEPEST} levels")
+        raise source.error(line, f"the condition is nested past the limit of {_DEEPEST_CONDITION} levels")
     for term in terms(expression):
         name, *values = tokens(term)
         knot = listing.knots.get(name)
@@ -225,18 +227,18 @@ def _check_expression(listing: Listing, expression: Expression, instants: bool) 
         elif values[0] not in knot.states + knot.modes:
             source.unknown(values[0], f"state or mode of {name}", knot.states + knot.modes)
         elif values[0] in knot.states and values[0] in knot.modes:
-            source.fault(name, f"{quoted(values[0])} is both a state and a mode of {quoted(name)}; rename one")
+            source.fault(name, f"{shown(values[0])} is both a state and a mode of {shown(name)}; rename one")
         elif term.data == "enters" and not instants:
             source.fault(name, "'->' is true only for an instant, so it belongs in a switch_Event, not in a function")
         elif term.data == "enters" and any(state == values[0] == move[1] for (state, _), move in knot.moves.items()):
-            source.fault(name, f"{quoted(name)} goes from {quoted(values[0])} to itself; '->' needs two states")
+            source.fault(name, f"{shown(name)} goes from {shown(values[0])} to itself; '->' needs two states")
 
 
 def _action(listing: Listing, tree: Tree[Token]) -> Action:
     verb, name, value = tokens(tree)
     action = Action(name, verb.lower() == "set_mode", value)
     if verb.lower() not in ("set_state", "set_mode"):
-        listing.source.fault(verb, f"the action {quoted(verb)} is not supported; use set_state or set_mode")
+        listing.source.fault(verb, f"the action {shown(verb)} is not supported; use set_state or set_mode")
     elif not (knot := listing.knots.get(name)):
         listing.source.unknown(name, "knot", listing.knots)
     elif value not in (known := knot.modes if action.sets_mode else knot.states):

@@ -7,7 +7,8 @@ from typing import Literal
 
 from lark import Lark, Token, Tree
 
-from explore.design.importers.source import Source, quoted
+from explore.design.importers.source import Source
+from explore.design.problems import shown
 
 MOST_PHASES = 100
 
@@ -106,12 +107,12 @@ def read_tree(text: str, file: str) -> FaultTree:
         name = _unquoted(first)
         if first.lower() == "toplevel":
             if len(words) != 1 or attributes:
-                raise source.error(first.line or 1, "toplevel takes one name, and then ';'")
+                raise source.error(first.line, "toplevel takes one name, and then ';'")
             tops.append(_unquoted(words[0]))
         elif first.lower() == "param" and len(words) == 1:
             source.fault(first, "parameters are not supported; write their values")
         elif name in defined:
-            source.fault(name, f"{quoted(name)} is already defined on line {defined[name].line}")
+            source.fault(name, f"{shown(name)} is already defined on line {defined[name].line}")
         else:
             defined[name] = name
             if not words:
@@ -119,7 +120,7 @@ def read_tree(text: str, file: str) -> FaultTree:
             elif gate := _gate(source, name, words, attributes, statement):
                 tree.gates[name] = gate
     if len(tops) != 1:
-        line = tops[1].line or 1 if tops else 1
+        line = tops[1].line if tops else 1
         raise source.error(line, 'a tree has exactly one line `toplevel "NAME";`')
     for name in (*tops, *(child for gate in tree.gates.values() for child in gate.inputs)):
         if name not in defined:
@@ -145,19 +146,19 @@ def _event(source: Source, name: Token, attributes: list[tuple[Token, Token]]) -
     for written, text in attributes:
         key = written.lower()
         if key not in _ATTRIBUTES:
-            source.fault(written, f"the attribute {quoted(written)} is not supported; use {', '.join(_ATTRIBUTES)}")
+            source.fault(written, f"the attribute {shown(written)} is not supported; use {', '.join(_ATTRIBUTES)}")
         elif key in values:
-            source.fault(written, f"{quoted(name)} has {key} twice")
+            source.fault(written, f"{shown(name)} has {key} twice")
         elif key in ("phases", "interval"):
             values[key] = source.number(text, key, MOST_PHASES)
             if not values[key].is_integer() or (key == "phases" and values[key] < 1):
-                source.fault(text, f"{key} is {quoted(text)}; write a whole number from 1 to {MOST_PHASES}")
+                source.fault(text, f"{key} is {shown(text)}; write a whole number from 1 to {MOST_PHASES}")
         else:
             values[key] = source.number(text, key, 1) if key in ("dorm", "prob") else source.number(text, key)
     if ("lambda" in values) == ("prob" in values):
-        source.fault(name, f"{quoted(name)} needs either lambda= or prob=")
+        source.fault(name, f"{shown(name)} needs either lambda= or prob=")
     elif "prob" in values and (values.get("phases", 1) != 1 or values.get("repair")):
-        source.fault(name, f"{quoted(name)} has prob=, which cannot go with phases= or repair=")
+        source.fault(name, f"{shown(name)} has prob=, which cannot go with phases= or repair=")
     return Event(
         name,
         rate=values.get("lambda", 0.0),
@@ -175,7 +176,7 @@ def _gate(
         chance = source.number(attributes[0][1], "pdep", 1)
         return Gate(name, "dependency", tuple(map(_unquoted, words)), chance=chance)
     if attributes:
-        source.fault(name, f"{quoted(name)} has both inputs and {quoted(attributes[0][0])}=; is a ';' missing?")
+        source.fault(name, f"{shown(name)} has both inputs and {shown(attributes[0][0])}=; is a ';' missing?")
         return None
     word, inputs = words[0].lower(), tuple(map(_unquoted, words[1:]))
     if word in ("and", "or"):
@@ -185,10 +186,10 @@ def _gate(
     if vote := _VOTE.fullmatch(word):
         threshold = int(vote[1] or vote[2])
         if not 1 <= threshold <= len(inputs) or int(vote[3] or len(inputs)) != len(inputs):
-            source.fault(name, f"{quoted(name)} is {word}, but has {len(inputs)} inputs")
+            source.fault(name, f"{shown(name)} is {word}, but has {len(inputs)} inputs")
         return Gate(name, "vote", inputs, threshold)
     supported = ", ".join([*_KINDS, "pdep=P", "2of3", "vot2"])
-    source.fault(words[0], f"the gate {quoted(words[0])} is not supported; use {supported}")
+    source.fault(words[0], f"the gate {shown(words[0])} is not supported; use {supported}")
     return None
 
 
@@ -197,7 +198,7 @@ def _connect(tree: FaultTree) -> None:
     source = tree.source
     silent = {name for name, gate in tree.gates.items() if not gate.has_output}
     if tree.top in silent:
-        source.fault(tree.gates[tree.top].name, f"{quoted(tree.top)} has no output, so it cannot be the top")
+        source.fault(tree.gates[tree.top].name, f"{shown(tree.top)} has no output, so it cannot be the top")
     for name, gate in tree.gates.items():
         inputs = tuple(child for child in gate.inputs if child not in silent)
         threshold = gate.threshold
@@ -205,13 +206,13 @@ def _connect(tree: FaultTree) -> None:
             threshold = len(inputs)
         tree.gates[name] = replace(gate, inputs=inputs, threshold=threshold)
         if inputs != gate.inputs and not gate.has_output:
-            source.fault(gate.name, f"{quoted(name)} has an input that is a dependency or a sequence")
+            source.fault(gate.name, f"{shown(name)} has an input that is a dependency or a sequence")
         elif len(inputs) < max(threshold, 2 if gate.kind == "dependency" else 1):
-            source.fault(gate.name, f"{quoted(name)} has too few inputs")
+            source.fault(gate.name, f"{shown(name)} has too few inputs")
         elif len(set(inputs)) < len(inputs):
-            source.fault(gate.name, f"{quoted(name)} has the same input twice")
+            source.fault(gate.name, f"{shown(name)} has the same input twice")
         elif gate.kind == "dependency":
             for dependent in inputs[1:]:
                 if dependent in tree.gates:
-                    source.fault(dependent, f"{quoted(dependent)} is a gate; only basic events can be dependents")
+                    source.fault(dependent, f"{shown(dependent)} is a gate; only basic events can be dependents")
     source.check()

@@ -1,6 +1,5 @@
 """What the importers have in common: parsing, errors that name a line, numbers, and names fit for a design."""
 
-import difflib
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -10,10 +9,12 @@ from pathlib import PurePath
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 from lark.lexer import PatternStr
 
-from components.errors import SrnError
+from components.spelling import suggestion
+from explore.design import limits
+from explore.design.problems import DesignError, Problem, Problems, shown
 
-MOST_ERRORS = 20
-DEEPEST = 100
+# An importer may wrap two groups of its own around the model.
+DEEPEST = limits.BLOCK_NESTING - 2
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _RESERVED = ("and", "or", "not", "count", "mission", "true", "false", "auto", "state", "mode", "level", "hydra")
@@ -25,26 +26,17 @@ class Source:
     def __init__(self, file: str) -> None:
         self.file = file
         self.title = PurePath(file).stem
-        self._faults: list[tuple[int, str]] = []
+        self._problems = Problems()
 
     def fault(self, at: Token, message: str) -> None:
-        self._faults.append((at.line or 1, message))
+        self._problems.extend([Problem(message, f"{self.file}:{at.line or 1}")])
 
-    def error(self, line: int, message: str) -> SrnError:
+    def error(self, line: int | None, message: str) -> DesignError:
         """The error for a fault past which reading cannot go on, with those found before it."""
-        self._faults.append((line, message))
-        return self._error()
+        return DesignError(*self._problems.found, Problem(message, f"{self.file}:{line or 1}"))
 
     def check(self) -> None:
-        if self._faults:
-            raise self._error()
-
-    def _error(self) -> SrnError:
-        faults = sorted(set(self._faults))
-        lines = [f"{self.file}:{line}: {message}" for line, message in faults[:MOST_ERRORS]]
-        if len(faults) > MOST_ERRORS:
-            lines.append(f"{self.file}: and {len(faults) - MOST_ERRORS} more")
-        return SrnError("\n".join(lines))
+        self._problems.check()
 
     def parse(self, parser: Lark, text: str) -> Tree[Token]:
         text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
@@ -59,13 +51,11 @@ class Source:
         if math.isfinite(value) and 0 <= value <= most:
             return value
         allowed = "of 0 or more" if most == math.inf else f"from 0 to {most:g}"
-        self.fault(text, f"{what} is {quoted(text)}; write a number {allowed}")
+        self.fault(text, f"{what} is {shown(text)}; write a number {allowed}")
         return 0.0
 
     def unknown(self, name: Token, kind: str, known: Iterable[str]) -> None:
-        # Looking for near misses is slow, and the faults past the first few are not shown.
-        near = difflib.get_close_matches(name, list(known), n=1) if len(self._faults) < MOST_ERRORS else []
-        self.fault(name, f"there is no {kind} {quoted(name)}" + (f"; did you mean {quoted(near[0])}?" if near else ""))
+        self.fault(name, f"there is no {kind} {shown(name)}{suggestion(name, known)}")
 
     def bottom_up(self, inputs: Mapping[Token, Iterable[Token]]) -> list[Token]:
         """The names, each after all its inputs. Loops and nesting past the limit are refused."""
@@ -74,24 +64,19 @@ class Source:
             order = [defined[name] for name in TopologicalSorter(inputs).static_order()]
         except CycleError as error:
             loop = error.args[1][::-1]
-            path = " -> ".join(quoted(name) for name in loop[:10])
-            raise self.error(defined[loop[0]].line or 1, f"{quoted(loop[0])} is its own input: {path}") from None
+            path = " -> ".join(shown(name) for name in loop[:10])
+            raise self.error(defined[loop[0]].line, f"{shown(loop[0])} is its own input: {path}") from None
         depth: dict[str, int] = {}
         for name in order:
             depth[name] = 1 + max((depth[child] for child in inputs[name]), default=0)
             if depth[name] > DEEPEST:
-                raise self.error(name.line or 1, f"{quoted(name)} is nested past the limit of {DEEPEST} levels")
+                raise self.error(name.line, f"{shown(name)} is nested past the limit of {DEEPEST} levels")
         return order
-
-
-def quoted(text: str) -> str:
-    """A piece of the file, short and printable enough for a message."""
-    return repr(str(text) if len(text) <= 60 else text[:60] + "…")
 
 
 def _misreading(parser: Lark, error: UnexpectedInput) -> str:
     if isinstance(error, UnexpectedCharacters):
-        return "a quotation mark is not closed" if error.char == '"' else f"unexpected {quoted(error.char)}"
+        return "a quotation mark is not closed" if error.char == '"' else f"unexpected {shown(error.char)}"
     assert isinstance(error, UnexpectedToken)
     patterns = {terminal.name: terminal.pattern for terminal in parser.terminals}
     wanted = sorted(
@@ -99,7 +84,7 @@ def _misreading(parser: Lark, error: UnexpectedInput) -> str:
         for name in error.accepts or error.expected
         if name in patterns
     )
-    found = "end of the file" if error.token.type == "$END" else quoted(error.token)
+    found = "end of the file" if error.token.type == "$END" else shown(error.token)
     return f"unexpected {found}; expected {' or '.join(wanted)}"
 
 
@@ -126,5 +111,6 @@ class Names:
 
 
 def _spelling(name: str) -> str:
-    word = "".join(letter if letter.isalpha() or letter in "0123456789" else "_" for letter in name[:80])
+    word = "".join(letter if letter.isalpha() or letter in "0123456789-" else "_" for letter in name[:80])
+    word = re.sub("-(?=-|$)", "_", word)
     return word if word[:1].isalpha() else f"n{word}"

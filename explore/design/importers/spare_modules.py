@@ -8,7 +8,7 @@ from collections import defaultdict
 from typing import Literal
 
 from explore.design.importers.galileo import FaultTree, Gate
-from explore.design.importers.source import quoted
+from explore.design.problems import shown
 
 
 class SpareModules:
@@ -43,7 +43,7 @@ class SpareModules:
         """The block's `shared` key: the module that owns it, True for the whole system, or None."""
         parents = self.parents[name]
         if name not in self.slowed:
-            return True if len(parents) > 1 or (parents and name not in self._under_top) else None
+            return True if len(parents) > 1 or name not in self._under_top else None
         owners = {self.sleeps_with.get(parent.name) for parent in parents if self._owns(parent, name)}
         if owners <= {None}:
             # With no owner, an awake block stays awake even when a failed module above it has been replaced.
@@ -112,17 +112,17 @@ class SpareModules:
         for gate in tree.of_kind("spare"):
             if gate.name not in self.used:
                 if not self.used.isdisjoint(tree.beneath(gate.name)):
-                    tree.source.fault(gate.name, f"the spare gate {quoted(gate.name)} feeds nothing, but claims parts")
+                    tree.source.fault(gate.name, f"the spare gate {shown(gate.name)} feeds nothing, but claims parts")
             elif (other := primaries.setdefault(gate.inputs[0], gate)) is not gate:
-                message = f"{quoted(gate.inputs[0])} is the first input of both {quoted(other.name)} and"
-                tree.source.fault(gate.name, f"{message} {quoted(gate.name)}; only later inputs can be shared")
+                message = f"{shown(gate.inputs[0])} is the first input of both {shown(other.name)} and"
+                tree.source.fault(gate.name, f"{message} {shown(gate.name)}; only later inputs can be shared")
         for name in self.slowed & self.sleeps_with.keys():
             head, parents = self.sleeps_with[name], self.parents[name]
             claimants = {self.sleeps_with.get(parent.name) for parent in parents if parent.kind == "spare"}
             if len(claimants) > 1:
                 self._refuse(name, "is a spare of gates that become active at different times")
             elif claimants and name != head:
-                self._refuse(name, f"and {quoted(head)} are spares that overlap")
+                self._refuse(name, f"and {shown(head)} are spares that overlap")
         for head in {self.sleeps_with[name] for name in self.slowed & self.sleeps_with.keys()}:
             whole = tree.beneath(head)
             for name in self.slowed:
@@ -130,8 +130,8 @@ class SpareModules:
                     continue
                 tied = name in whole and any(parent.name not in whole for parent in self.parents[name])
                 if tied or (name not in whole and name in tree.events):
-                    self._refuse(name, f"ties the spare {quoted(head)} to a gate outside it")
+                    self._refuse(name, f"ties the spare {shown(head)} to a gate outside it")
 
     def _refuse(self, name: str, cause: str) -> None:
         token = self.tree.events[name].name if name in self.tree.events else self.tree.gates[name].name
-        self.tree.source.fault(token, f"{quoted(name)} {cause}; that is supported only where its events have dorm=1")
+        self.tree.source.fault(token, f"{shown(name)} {cause}; that is supported only where its events have dorm=1")

@@ -5,8 +5,9 @@ from itertools import pairwise
 from typing import Any
 
 from explore.design.importers.galileo import Event, FaultTree, Gate
-from explore.design.importers.source import Names, quoted
+from explore.design.importers.source import Names
 from explore.design.importers.spare_modules import SpareModules
+from explore.design.problems import shown
 
 Block = dict[str, Any]
 
@@ -56,8 +57,8 @@ class _Writer:
                     if self.tree.events[name].repair_rate:
                         self.tree.source.fault(
                             self.tree.events[name].name,
-                            f"{quoted(name)} has repair=, which has no agreed meaning beneath the dynamic gate "
-                            f"{quoted(gate.name)}; convert the tree without it, and add repair to the design",
+                            f"{shown(name)} has repair=, which has no agreed meaning beneath the dynamic gate "
+                            f"{shown(gate.name)}; convert the tree without it, and add repair to the design",
                         )
 
     def _reserve(self, gate: Gate) -> str:
@@ -157,7 +158,7 @@ class _Writer:
                     if early_up is None:
                         continue
                     if tree.events[event].probability:
-                        tree.source.fault(gate.name, f"{quoted(event)} has prob=, so it cannot wait in a sequence")
+                        tree.source.fault(gate.name, f"{shown(event)} has prob=, so it cannot wait in a sequence")
                     turn = f"not {_bracketed(early_up)}" + (f" or {late_up}" if late_up else "")
                     conditions.setdefault(event, []).append(turn)
         return {
@@ -177,8 +178,8 @@ class _Writer:
         ups = [up for child in gate.inputs if (up := self._up_without(child, event, sequence, known))]
         if gate.kind != "vote" or sum(map(len, ups)) > _LONGEST_CONDITION:
             cause = "too large" if gate.kind == "vote" else "a dynamic gate"
-            message = f"the sequence {quoted(sequence.name)} would have to hold back {quoted(name)}, which is {cause}"
-            raise self.tree.source.error(sequence.name.line or 1, message)
+            message = f"the sequence {shown(sequence.name)} would have to hold back {shown(name)}, which is {cause}"
+            raise self.tree.source.error(sequence.name.line, message)
         need = len(gate.inputs) - gate.threshold + 1
         known[name] = f"count({', '.join(ups)}) >= {need}" if need <= len(ups) else None
         return known[name]

@@ -108,7 +108,7 @@ def test_a_time_for_one_mode_only():
         ("Pump | Spare", "Pump | FunctREA", 18, "its own input"),
         ("Pump | Spare", "->Pump:Fail", 18, "only for an instant"),
         ("Pump | Spare", "!" * 500 + "Pump", 18, "limit"),
-        ("Pump | Spare", "Pump + Spare", 18, "unexpected '+'"),
+        ("Pump | Spare", "Pump + Spare", 18, "unexpected '+"),
         ("set_state", "net_state", 19, "'net_state' is not supported"),
         ("Spare:Run", "Spare:On", 19, "no state of Spare 'On'"),
     ],
