@@ -103,7 +103,7 @@ class Allowance:
         self._equipment.settle(alarm)
 
 
-def connects(edges: tuple[tuple[int, int, int], ...], up: list[bool]) -> bool:
+def connects(edges: tuple[tuple[int, int, int], ...], up: list[bool] | dict[int, bool]) -> bool:
     """Whether junction 0 of a network reaches junction 1."""
     links: dict[int, list[int]] = {}
     for one, other, node in edges:

@@ -19,7 +19,7 @@ from components.text import Text
 from explore.engines.answers import Answer, EngineError, Estimate, Request
 from explore.engines.sampling.intervals import REPLICATES
 from explore.engines.sampling.long_run import Window, aged, plan_window
-from explore.engines.sampling.recovery import never_recovers
+from explore.engines.sampling.recovery import never_fails, never_recovers
 from explore.engines.sampling.runs import Batch, GammaLifeRun, LongRun, MissionRun, MttfRun, ReliabilityRun, Run, Sums
 from explore.engines.sampling.samplers import Simulator
 
@@ -54,6 +54,7 @@ class _Driver:
         self.precision = settings.precision or (None if settings.histories else simulator.pace.precision)
         self.time_limit = settings.time_limit or (math.inf if settings.histories else DEFAULT_TIME_LIMIT)
         self.started = time.perf_counter()
+        self.infallible = not simulator.steered and never_fails(model)
         self.jobs: list[_Job] = []
         self.result = Answer()
 
@@ -79,6 +80,10 @@ class _Driver:
 
     def _prepare(self) -> None:
         wanted = set(self.request.measures)
+        for name in wanted & {"mttf", "gamma_life"} if self.infallible else ():
+            wanted.remove(name)
+            note = Text("nothing can bring the system down")
+            self.result.measures[name] = Estimate(math.inf, math.inf, math.inf, "simulation", self.simulator.name, note)
         for kind in (ReliabilityRun, MissionRun, MttfRun, GammaLifeRun):
             if wanted.intersection(kind.gives) or kind.has_extras(self.request):
                 self._add(kind(self.model, self.request, self.simulator.sampler(self.model, kind.purpose)))
@@ -155,7 +160,7 @@ class _Driver:
     def _goal(self, run: Run, batch: int) -> float:
         precision = self.precision or self.simulator.pace.precision
         extras = min(4 / precision**2, _BATCHES_FOR_EXTRAS * batch)
-        if not run.measures:
+        if self.infallible or not run.measures:
             return min(extras, self.histories or extras)
         # With no precision to reach, a run still stops once more histories can change nothing.
         shortfall = run.shortfall(self.precision or 1e-100)

@@ -21,6 +21,8 @@ from components.conditions import (
     Up,
 )
 from components.model import FAILED, UP, WORK, Element, Group, Logic, Model, Network, Standby, Vote
+from components.processes.elements import struck_members
+from components.processes.groups import connects
 from components.text import Text
 
 
@@ -38,6 +40,24 @@ def never_recovers(model: Model) -> Text | None:
         return Text("the system is never up")
     names = ", ".join(blocks[:3]) + (", …" if len(blocks) > 3 else "")
     return Text("the system does not keep coming back up, as nothing restores {blocks} for ever", blocks=names)
+
+
+def never_fails(model: Model) -> bool:
+    """Whether the structure shows that the system stays up, on elements that nothing can take down."""
+    actions = (action for rule in model.rules for action in (*rule.then, *rule.otherwise))
+    exposed = {action.node for action in actions if isinstance(action, SetState)} | _shocked(model)
+    view = _View({})
+    for index, element in model.elements.items():
+        steps = {(step.source, step.target) for step in element.transitions if any(step.laws)}
+        if index not in exposed and element.down.isdisjoint(_reach(0, steps)):
+            view.up[index] = True
+    for index, group in model.groups.items():
+        view.up[index] = _structure(group, view, {}) or None
+    return bool(view.up.get(model.system))
+
+
+def _shocked(model: Model) -> set[int]:
+    return {member for group in model.groups.values() if any(group.shock or ()) for member in struck_members(group)}
 
 
 def hides_for_ever(element: Element) -> bool:
@@ -72,8 +92,7 @@ def lost_elements(model: Model) -> dict[int, frozenset[int]]:
             elif isinstance(action, SetMode) and action.mode is not None:
                 for node in action.nodes:
                     pins.setdefault(node, set()).add(action.mode)
-    shocked = {member for group in model.groups.values() if any(group.shock or ()) for member in group.inputs}
-    modes, lost = mission_modes(model), {}
+    shocked, modes, lost = _shocked(model), mission_modes(model), {}
     for index, element in model.elements.items():
         possible = {(step.source, step.target) for step in element.transitions if any(step.laws)}
         certain = {
@@ -159,10 +178,14 @@ def _structure(group: Group, view: _View, unnoticed: dict[int, bool | None]) -> 
         case Logic(condition):
             return view.holds(condition)
         case Network(edges=edges):
-            steps = {(a, b) for a, b, node in edges if view.up.get(node) is not False}
-            return None if 1 in _reach(0, steps | {(b, a) for a, b in steps}) else False
+            known = {node: view.up.get(node) for _, _, node in edges}
+            if connects(edges, {node: up is True for node, up in known.items()}):
+                return True
+            return None if connects(edges, {node: up is not False for node, up in known.items()}) else False
         case Standby(members, start, switch=switch):
             down = {node for node in group.inputs if view.up.get(node) is False}
             fallible = switch.success < 1 or switch.cycles == 0 or switch.control in down
             stuck = any(unnoticed.get(member) is False or (fallible and member in down) for member in start)
-            return False if stuck or switch.executive in down or len(set(members) - down) < len(start) else None
+            if stuck or switch.executive in down or len(set(members) - down) < len(start):
+                return False
+            return all(view.up.get(node) for node in (*start, switch.executive) if node is not None) or None

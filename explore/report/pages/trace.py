@@ -55,7 +55,8 @@ def _bar(lane: Lane, end: float) -> str:
         for place in range(first, max(int(span.end * scale - 1e-9), first) + 1):
             covering[place].append(span)
     if lane.kind == "mission":
-        return "".join(spans[0].state[0] if 0 < len(spans) < 3 else "*" for spans in covering)
+        legible = len(lane.spans) <= _WIDTH / 2
+        return "".join(spans[-1].state[0] if spans and legible else "*" for spans in covering)
     usual = lane.spans[0].state
 
     def mark(span: Span) -> int:
