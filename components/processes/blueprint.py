@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from components.conditions import (
@@ -101,6 +102,7 @@ class Blueprint:
             for index, element in model.elements.items()
         }
         self.hides_failures = any(element.upkeep and element.upkeep.hidden for element in model.elements.values())
+        self.shortest_fixed_time = min(filter(None, _fixed_times(model)), default=math.inf)
         self.cycle_can_be_silent = self._cycle_can_be_silent()
 
     def _cycle_can_be_silent(self) -> bool:
@@ -114,12 +116,23 @@ class Blueprint:
         modes = {phase.mode for phase in cycle} | ({STANDBY} if Reserve.WARM in model.reserves.values() else set())
         steps = (step for element in model.elements.values() for step in element.transitions)
         varying = [step for step in steps if len({step.laws[mode] for mode in modes}) > 1]
-        if not all(map(has_constant_rates, varying)):
+        if not all(map(_has_constant_rates, varying)):
             return False
         rings = sum(max(law.rate for law in step.laws if isinstance(law, Exponential)) for step in varying)
         period = sum(phase.time.expectation for phase in cycle)
         return period > 0 and rings * period < len(cycle) * (1 + len(varying))
 
 
-def has_constant_rates(transition: Transition) -> bool:
+def _fixed_times(model: Model) -> Iterator[float]:
+    elements = model.elements.values()
+    laws = [law for element in elements for step in element.transitions for law in step.laws]
+    laws += [element.upkeep.repair for element in elements if element.upkeep]
+    laws += [standby.switch.time for standby in model.standbys.values()]
+    laws += [rule.after for rule in model.rules] + [stock.lead_time for stock in model.stocks]
+    laws += [phase.time for phase in model.mission.cycle]
+    yield from (law.value for law in laws if isinstance(law, Const))
+    yield from (group.grace.time for group in model.groups.values() if group.grace)
+
+
+def _has_constant_rates(transition: Transition) -> bool:
     return all(law is None or isinstance(law, Exponential) for law in transition.laws)

@@ -34,8 +34,9 @@ class Turn(IntEnum):
 class Clock(simpy.Environment):
     """An environment that schedules by instant and rank, where SimPy's own takes delays, which round."""
 
-    def __init__(self) -> None:
+    def __init__(self, shortest_fixed_time: float = math.inf) -> None:
         super().__init__()
+        self._most_slack = 1e-4 * shortest_fixed_time  # Late in a very long life, seconds are still not rounding.
         self._instants: list[float] = []
 
     def at(self, time: float, rank: float) -> simpy.Event:
@@ -46,11 +47,14 @@ class Clock(simpy.Environment):
 
     def instant(self, time: float) -> float:
         """The time itself, or one already fixed from which it differs only by rounding."""
-        if time <= self._now * (1 + ROUNDING) or time == math.inf:
-            return self._now if time < math.inf else time
+        if time == math.inf:
+            return time
+        slack = min(ROUNDING * time, self._most_slack)
+        if time <= self._now + slack:
+            return self._now
         del self._instants[: bisect_left(self._instants, self._now)]
-        place = bisect_left(self._instants, time * (1 - ROUNDING))
-        if place == len(self._instants) or self._instants[place] > time * (1 + ROUNDING):
+        place = bisect_left(self._instants, time - slack)
+        if place == len(self._instants) or self._instants[place] > time + slack:
             self._instants.insert(place, time)
         return self._instants[place]
 

@@ -45,7 +45,7 @@ class Equipment:
     def __init__(self, blueprint: Blueprint, luck: Luck, log: list[Happening] | None = None, watched: bool = False):
         model = self.model = blueprint.model
         self.blueprint, self.luck, self.log = blueprint, luck, log
-        self.clock = Clock()
+        self.clock = Clock(blueprint.shortest_fixed_time)
         self.events = 0
         # Each is called in every settled state, with the nodes that have gone up or down since the one before.
         self.listeners: list[Callable[[list[int]], None]] = []

@@ -97,6 +97,7 @@ class _Sampler:
     processes: tuple[Process, ...]
 
     technique = None
+    window = None
     weighted = False
     regenerative = False
 

@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,10 +18,10 @@ from components.model import Model
 from components.text import Text
 from explore.engines.answers import Answer, EngineError, Estimate, Request
 from explore.engines.sampling.intervals import REPLICATES
-from explore.engines.sampling.long_run import Window, aged, plan_window
+from explore.engines.sampling.long_run import aged, plan_window
 from explore.engines.sampling.recovery import never_fails, never_recovers
 from explore.engines.sampling.runs import Batch, GammaLifeRun, LongRun, MissionRun, MttfRun, ReliabilityRun, Run, Sums
-from explore.engines.sampling.samplers import Simulator
+from explore.engines.sampling.samplers import Simulator, Window
 
 DEFAULT_TIME_LIMIT = 60.0  # seconds; it does not apply when a number of histories is asked for
 
@@ -96,9 +96,10 @@ class _Driver:
             self.result.undefined.update(dict.fromkeys(measures, reason))
             return
         model, seed = self.model if simulator.steered else aged(self.model), self.request.settings.seed
-        sampler = simulator.sampler(model, "long_run")
         try:
-            window = Window(seed) if sampler.regenerative else plan_window(model, sampler, simulator, seed)
+            sampler = simulator.sampler(model, "long_run")
+            window = Window(seed) if sampler.regenerative else sampler.window
+            window = window or plan_window(model, sampler, simulator, seed)
         except EngineError as error:
             self.result.unsolved.update(dict.fromkeys(measures, error.reason))
         else:
@@ -108,7 +109,8 @@ class _Driver:
         self.jobs.append(_Job(run, run.work()))
 
     def _simulate(self) -> None:
-        with ThreadPoolExecutor(self.simulator.threads) as threads:
+        with ThreadPoolExecutor(self.simulator.threads) as threads, ExitStack() as leaving:
+            leaving.callback(self.simulator.cancel)
             while waiting := [job for job in self.jobs if job.batches]:
                 left = self.time_limit - self._elapsed()
                 job = min(waiting, key=lambda job: job.seconds)

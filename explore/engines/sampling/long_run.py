@@ -7,7 +7,7 @@ What is certain to wear out for good would make that warm-up endless, so the mod
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,30 +26,16 @@ from components.conditions import (
     SetState,
     readings,
 )
-from components.laws import Exponential, Floats, Law
+from components.laws import Exponential, Law
 from components.model import WORK, Element, Group, Logic, Model, Reserve, Standby, Switch, Transition, Vote
 from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.sampling.recovery import always_repaired, hides_for_ever, lost_elements
-from explore.engines.sampling.samplers import Sampler, Simulator
+from explore.engines.sampling.samplers import Sampler, Simulator, Window
 
 _FORGETTING = 10.0  # time constants in a warm-up, after which exp(-10) of the start is left
 _WINDOW = 4.0  # warm-ups in a window
 _PILOT = 2**40  # a history that no run reaches
-
-
-@dataclass(frozen=True)
-class Window:
-    seed: int
-    warm_up: float = 0.0
-    length: float = 0.0
-    may_stick: bool = False  # whether a system that is down throughout a window is taken to be down for good
-    warning: Text | None = None
-
-    def starts(self, first: int, count: int) -> Floats:
-        """Scattered over a second warm-up, so that windows meet clocks and cycles in every phase."""
-        bits = np.random.PCG64(self.seed).advance(first)
-        return self.warm_up * (1 + np.random.Generator(bits).random(count))
 
 
 def plan_window(model: Model, sampler: Sampler, simulator: Simulator, seed: int) -> Window:

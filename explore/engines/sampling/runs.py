@@ -14,8 +14,8 @@ from components.model import Model
 from components.text import Text
 from explore.engines.answers import Answer, Curve, NodeStatistics, Request
 from explore.engines.sampling.intervals import UNSEEN, Figure, Statistic, binomial, chance, chance_of_moments, deal
-from explore.engines.sampling.long_run import Window, unseen_downtime
-from explore.engines.sampling.samplers import Purpose, Sampler, Watch
+from explore.engines.sampling.long_run import unseen_downtime
+from explore.engines.sampling.samplers import Purpose, Sampler, Watch, Window
 
 Batch = tuple[int, int]  # its first history, and how many
 
@@ -311,7 +311,8 @@ class MissionRun(Run):
 
 def _stretches(sampler: Sampler, window: Window, batch: Batch) -> Sums:
     stretches = sampler.stretches(batch[0], window.starts(*batch), window.length)
-    never_up = 0 if sampler.regenerative else np.sum(stretches.downtime >= stretches.time * (1 - 1e-9))
+    plain = not (sampler.regenerative or sampler.weighted)
+    never_up = np.sum(stretches.downtime >= stretches.time * (1 - 1e-9)) if plain else 0
     sets = deal(batch[0], stretches.time, stretches.downtime, stretches.failures)
     return Sums(batch[1], stretches.events, {"sets": sets, "never_up": np.array([never_up], dtype=float)})
 

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
+import numpy as np
+
 from components.laws import Floats
 from components.model import Model
 from components.text import Text
@@ -66,6 +68,22 @@ class Stretches:
     failures: Floats
 
 
+@dataclass(frozen=True)
+class Window:
+    """Which part of each history stands for the long run."""
+
+    seed: int
+    warm_up: float = 0.0
+    length: float = 0.0
+    may_stick: bool = False  # whether a system that is down throughout a window is taken to be down for good
+    warning: Text | None = None
+
+    def starts(self, first: int, count: int) -> Floats:
+        """Scattered over a second warm-up, so that windows meet clocks and cycles in every phase."""
+        bits = np.random.PCG64(self.seed).advance(first)
+        return self.warm_up * (1 + np.random.Generator(bits).random(count))
+
+
 class Sampler(Protocol):
     """Picklable, and safe to call from several threads. Only the method that its purpose needs is called."""
 
@@ -80,6 +98,10 @@ class Sampler(Protocol):
     @property
     def regenerative(self) -> bool:
         """Whether it gives regeneration cycles, for `mttf` or `long_run`. It then ignores horizons and windows."""
+
+    @property
+    def window(self) -> Window | None:
+        """The window for which it is tuned, if it planned one itself."""
 
     def lives(self, first: int, count: int, horizon: float) -> Lives:
         """For `reliability`, `mttf` (the horizon is infinite) and `gamma_life`. A failure at the horizon counts."""
@@ -108,4 +130,5 @@ class Simulator:
     # copy of the one given, with the same nodes.
     sampler: Callable[[Model, Purpose], Sampler]
     threads: int = 1  # on which batches run, unless the request's pool is remote
+    cancel: Callable[[], None] = lambda: None  # cuts short the batches under way, whose sums are no longer wanted
     steered: bool = False  # by processes that the model does not show, so that nothing can be inferred from it

@@ -93,7 +93,6 @@ def test_intervals_cover_the_truth_when_stopping_on_precision(name, precision):
         for measure, found in run(truths, Drawn(seed, **keys), precision=precision).measures.items():
             assert found.spread <= precision
             covered[measure] += found.low <= truths[measure] <= found.high
-    print(name, precision, {k: round(v / seeds, 3) for k, v in covered.items()})
     assert all(0.92 <= count / seeds <= 0.98 for count in covered.values()), covered
 
 
