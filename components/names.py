@@ -256,7 +256,7 @@ def action(model: Model, text: str) -> Action:
 
 
 def find(model: Model, name: str) -> int:
-    """The node with this path, or with this unambiguous tail of one. A node's `path` is fit for a condition as it is."""
+    """The node with this path, or with this unambiguous tail of one."""
     scope = Scope.of(model)
     if any(node.block == name for node in model.nodes):
         return scope.node([Segment(name)])

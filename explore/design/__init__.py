@@ -1,12 +1,12 @@
 """Reading a design: compose, validate, expand.
 
-A file is decoded and read (`decoding`, `reading`), composed with its config groups (`composing`, `defaults`),
-overridden (`overrides`, `editing`), resolved (`references`), validated (`schema`, `values`, `validation`) and expanded
-into the core model (`outline`, `instances`, `elements`, `expansion`). `building` runs these steps.
+A file is read (`decoding`, `reading`, `tables`), put together with its config groups, overrides and references
+(`assembly`), validated (`schema`, `values`, `validation`) and expanded into the core model (`outline`, `instances`,
+`elements`, `expansion`). `building` runs these steps.
 """
 
 from explore.design.design import Design
-from explore.design.loading import group_options, has_key, load, shipped_designs, standalone, vary
+from explore.design.loading import dependents, group_options, has_key, load, shipped_designs, standalone, vary
 from explore.design.overrides import split_sweep
 from explore.design.problems import DesignError
 from explore.design.validation import json_schema
@@ -15,6 +15,7 @@ from explore.design.writing import to_yaml
 __all__ = [
     "Design",
     "DesignError",
+    "dependents",
     "group_options",
     "has_key",
     "json_schema",

@@ -2,164 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from components.spelling import nearest, suggestion
+from components.spelling import suggestion
 from components.text import Text
-from explore.design.composing import Choice, Composition, Library
+from explore.design.assembly import OPTION_KEYS, Assembly, Recipe
 from explore.design.design import Design, Requirement
-from explore.design.editing import NoSuchKey, edited, has_path
+from explore.design.editing import has_path
 from explore.design.elements import depends_on_mission_time
 from explore.design.expansion import Expansion
 from explore.design.options import RunOptions
 from explore.design.outline import Outline
-from explore.design.overrides import Edit
-from explore.design.problems import DesignError, KeyPath, Problem, Problems, dotted, shown
+from explore.design.planned import check_search_and_variants
+from explore.design.problems import DesignError, Problem, Problems, dotted, shown
 from explore.design.quantities import quantity
-from explore.design.references import References, refusals, split_key
+from explore.design.references import References
 from explore.design.review import review, words_in
 from explore.design.schema import ElementSpec, MissionSpec
-from explore.design.tables import Table, read_table
-from explore.design.validation import TOP_KEYS, Specs, check_part, checked, validate
+from explore.design.validation import Specs, check_part, checked, validate
 from explore.design.values import measure_names
 
-_OPTIONS = tuple(RunOptions.model_fields)
 
-
-@dataclass(frozen=True, eq=False)
-class Recipe:
-    """All that is needed to build a design again with other values."""
-
-    library: Library
-    path: Path | None
-    name: str
-    choices: Mapping[str, Choice] = field(default_factory=dict)
-    edits: tuple[Edit, ...] = ()
-    tables: dict[str, Table] = field(default_factory=dict)
-
-    def with_edits(self, edits: Sequence[Edit]) -> Recipe:
-        choices, values, problems = dict(self.choices), list(self.edits), Problems()
-        for edit in edits:
-            try:
-                if refused := [Problem(message, edit.place) for _, message in refusals({edit.key: edit.value})]:
-                    raise DesignError(*refused)
-                if self.library.is_group(edit.key, edit.value):
-                    choices[edit.key] = self._choice(edit)
-                else:
-                    # Only the last value of a key matters, so a long search does not pile up edits.
-                    values = [old for old in values if old.key != edit.key or old.prefix or edit.prefix] + [edit]
-            except DesignError as error:
-                problems.extend(error.problems)
-        problems.check()
-        return replace(self, choices=choices, edits=tuple(values))
-
-    def _choice(self, edit: Edit) -> Choice:
-        if edit.prefix == "~" or edit.value is None:
-            return None
-        names = tuple(map(str, edit.value if isinstance(edit.value, list) else [edit.value]))
-        for name in names:
-            self.library.option(edit.key.partition("@")[0], name, edit.place)
-        return names if isinstance(edit.value, list) else names[0]
-
-    def table(self, file: str, place: str) -> Table:
-        if file not in self.tables:
-            path = (self.path.parent if self.path else Path()) / file.replace("\\", "/")
-            if not path.name or "\0" in file or len(file) > 250 or not path.exists():
-                beside = (
-                    [other.name for other in path.parent.glob("*.*")] if len(file) <= 250 and "\0" not in file else []
-                )
-                hint = f"; did you mean {meant}?" if (meant := nearest(path.name, beside)) else ""
-                raise DesignError(Problem(f"there is no table {shown(file)} beside the design{hint}", place, "parts"))
-            self.tables[file] = read_table(path)
-        return self.tables[file]
-
-
-class Assembly:
-    """A recipe's keys: composed, overridden and resolved. It remembers where each came from."""
-
-    def __init__(self, recipe: Recipe) -> None:
-        self.recipe = recipe
-        self.composition: Composition = recipe.library.compose(recipe.choices)
-        self.problems = Problems(self.locate)
-        self.warnings: list[Text] = []
-        self.set_by: list[tuple[KeyPath, Edit]] = []
-        self.table: Table | None = None
-        self.raw = self.composition.data
-        self.references = References({}, self.problems)
-        for layer in self.composition.layers:
-            self.problems.extend(layer.document.problems)
-        if "compute" in self.raw and "compute" not in recipe.choices:
-            self.problems.add(("compute",), "this is chosen on the command line, as in compute=dask")
-        for key in (key for key in _OPTIONS if key in self.raw and key != "compute"):
-            self.problems.add((key,), f"this is set on the command line, as in {key}=…")
-        for edit in recipe.edits:
-            self._apply(edit)
-        self.references = References(self.raw, self.problems)
-        data = self.references.resolve(self.raw)
-        self.options = {key: data[key] for key in _OPTIONS if key in data}
-        self.data = {key: value for key, value in data.items() if key not in _OPTIONS}
-        if isinstance(self.data.get("parts"), str) and ("parts",) not in self.references.failed:
-            self.data["parts"] = self.parts()
-
-    def parts(self) -> Any:
-        given = self.raw.get("parts")
-        if isinstance(given, str):
-            given = References(self.raw, Problems()).resolve(given, ("parts",))
-        if not isinstance(given, str):
-            return given
-        try:
-            self.table = self.recipe.table(given, self.locate(("parts",)))
-        except DesignError as error:
-            raise DesignError(*self.problems.found, *error.problems) from None
-        return self.table.parts
-
-    def _apply(self, edit: Edit) -> None:
-        try:
-            head = split_key(edit.key)[0]
-            if head not in (*TOP_KEYS, *_OPTIONS) or head == "defaults":
-                raise NoSuchKey(f"unknown key{self._meant(edit.key, head)}")
-            self.raw, path = edited(self.raw, edit, self.parts)
-            self.set_by.append((path, edit))
-        except NoSuchKey as error:
-            if self.belongs_elsewhere(edit.key):
-                self.warnings.append(Text("{key} has no effect under the chosen config groups.", key=edit.key))
-            else:
-                self.problems.extend([Problem(str(error), edit.place)])
-
-    def _meant(self, key: str, head: str) -> str:
-        for section in ("params", "blocks", "mission", "engine"):
-            if has_path(self.raw.get(section), head):
-                return f"; did you mean {section}.{key}?"
-        known = [name for name in (*TOP_KEYS, *_OPTIONS, *self.composition.groups) if name != "defaults"]
-        return suggestion(head, known) or f"; an override begins with one of {', '.join(known)}"
-
-    def belongs_elsewhere(self, key: str) -> bool:
-        """Whether the named thing that a key is about exists only under another option of a config group."""
-        words = split_key(key)
-        thing = key if words[0] == "params" else ".".join(words[:2])
-        alternatives = self.recipe.library.alternatives(self.composition.groups)
-        return not has_path(self.raw, thing) and any(has_path(content, thing) for content in alternatives)
-
-    def locate(self, path: KeyPath) -> str:
-        place = self._place(path)
-        for length in range(len(path), 0, -1):
-            if sources := self.references.sources.get(path[:length]):
-                return f"{place} (with {dotted(sources[0])} from {self._place(sources[0])})"
-        return place
-
-    def _place(self, path: KeyPath) -> str:
-        for key, edit in reversed(self.set_by):
-            if path[: len(key)] == key and not (key == ("parts",) and self.table):
-                return edit.place
-        if self.table and path[:1] == ("parts",) and (cell := self.table.locate(path[1:])):
-            return cell
-        return self.composition.locate(path)
-
-
-def build(recipe: Recipe) -> Design:
+def build(recipe: Recipe, check_studies: bool = False) -> Design:
+    """Raises every problem at once. `check_studies` also looks at the keys that variants and the search name."""
     assembly = Assembly(recipe)
     problems, data = assembly.problems, assembly.data
     problems.muted = assembly.references.failed
@@ -169,8 +35,12 @@ def build(recipe: Recipe) -> Design:
     for name in (name for name in outline.used if name in specs.parts):
         check_part(specs, name, data["parts"][name], problems)
     _check_mission_time(assembly, specs, outline)
+    _check_additions(assembly, outline)
+    if check_studies:
+        check_search_and_variants(assembly, specs)
     expansion = None
-    if outline.sound and specs.head:
+    cycle_lost = has_path(data, "mission.cycle") and not (specs.mission and "cycle" in specs.mission.model_fields_set)
+    if outline.sound and not specs.broken and specs.head and not (cycle_lost and problems.found):
         expansion = Expansion(outline, specs.head, specs.mission or MissionSpec.model_construct(time=1.0))
     problems.check()
     assert expansion and specs.head and options
@@ -189,8 +59,8 @@ def build(recipe: Recipe) -> Design:
         engine=specs.engine,
         sampler=specs.sampler,
         options=options,
-        overrides={key: value for key, value in overrides.items() if key.partition(".")[0] not in _OPTIONS},
-        resolved=data,
+        overrides={key: value for key, value in overrides.items() if key.partition(".")[0] not in OPTION_KEYS},
+        resolved=assembly.alone(),
         warnings=tuple(warnings),
         recipe=recipe,
     )
@@ -236,6 +106,18 @@ def _check_mission_time(assembly: Assembly, specs: Specs, outline: Outline) -> N
         advice = f"write it as {{value: …, at: {original:g} h}}"
         path = ("search", "vary", "mission.time") if varied else ("mission", "time")
         assembly.problems.add(path, f"changing mission.time would change {element}, which refers to it; {advice}")
+
+
+def _check_additions(assembly: Assembly, outline: Outline) -> None:
+    """A block that an override adds, and nothing uses, is a misspelling of one that it meant to change."""
+    known = assembly.composition.data.get("blocks")
+    known = known if isinstance(known, dict) else {}
+    for path, edit in assembly.set_by if outline.sound else ():
+        name = str(path[-1])
+        added = path == ("blocks", name) and not edit.prefix and name in outline.specs.blocks and name not in known
+        if added and name not in outline.used and name not in outline.beneath(outline.used, least_copies=0):
+            message = f"blocks has no {shown(name)}{suggestion(name, known)} (+{edit.key}=… would add it)"
+            assembly.problems.extend([Problem(message, edit.place)])
 
 
 def _idle_params(assembly: Assembly) -> Iterator[Text]:

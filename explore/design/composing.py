@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 
 from components.spelling import suggestion
 from explore.design import limits
-from explore.design.decoding import read_text
+from explore.design.decoding import files_in, is_file, is_folder, read_text
 from explore.design.editing import merged
 from explore.design.options import RunOptions
 from explore.design.problems import DesignError, KeyPath, Problem, dotted, shown
@@ -72,13 +71,13 @@ class Library:
 
     def _folders(self, group: str) -> list[Path]:
         """The user's folder hides the shipped one, but only adds to the choice of engines and the like."""
-        own = [self.folder / group] if self.folder and os.path.isdir(self.folder / group) else []
-        shipped = [CONF / group] if group not in ("", "design") and os.path.isdir(CONF / group) else []
+        own = [self.folder / group] if self.folder and is_folder(self.folder / group) else []
+        shipped = [CONF / group] if group not in ("", "design") and is_folder(CONF / group) else []
         return own + shipped if group in SETTINGS_GROUPS else own or shipped
 
     def options(self, group: str) -> list[str]:
         if group not in self._options:
-            files = (file for folder in self._folders(group) for file in folder.glob("*") if file.suffix in SUFFIXES)
+            files = (file for folder in self._folders(group) for file in files_in(folder) if file.suffix in SUFFIXES)
             self._options[group] = sorted({file.stem for file in files})
         return self._options[group]
 
@@ -89,7 +88,7 @@ class Library:
                 raise DesignError(f"the design is past the limit of {limits.GROUP_FILES} group files")
             group, _, option = name.rpartition("/")
             paths = (folder / f"{option}{suffix}" for folder in self._folders(group) for suffix in (*SUFFIXES, ""))
-            path = next((path for path in paths if path.suffix in SUFFIXES and os.path.isfile(path)), None)
+            path = next((path for path in paths if path.suffix in SUFFIXES and is_file(path)), None)
             self.documents[name] = vetted(read_yaml(read_text(path), str(path))) if path else None
         return self.documents[name]
 
@@ -105,13 +104,11 @@ class Library:
         return bool(self.folder and self._folders(group)[0] == self.folder / group)
 
     def _is_listed(self, group: str) -> bool:
-        defaults = self.primary.data.get("defaults")
-        entries = (
-            [key for entry in defaults if isinstance(entry, dict) for key in entry]
-            if isinstance(defaults, list)
-            else []
-        )
-        return any(entry.rpartition(" ")[2].strip("/").partition("@")[0] == group.split("/")[0] for entry in entries)
+        """Whether a defaults list that has been read names the group, or one around it."""
+        lists = (document.data.get("defaults") for document in (self.primary, *self.documents.values()) if document)
+        entries = (entry for listed in lists if isinstance(listed, list) for entry in listed if isinstance(entry, dict))
+        names = (key.rpartition(" ")[2].strip("/").partition("@")[0] for entry in entries for key in entry)
+        return not {group, group.partition("/")[0]}.isdisjoint(names)
 
     def option(self, group: str, name: str, place: str) -> Document:
         if (document := self.document(f"{group}/{name}")) is None:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 
 from explore.design import limits
@@ -17,10 +18,28 @@ _MARKS = (
 )
 
 
+def is_folder(path: Path) -> bool:
+    return _asks(path.is_dir)
+
+
+def is_file(path: Path) -> bool:
+    """True for a pipe too."""
+    return _asks(path.is_file) or _asks(path.is_fifo)
+
+
+def files_in(folder: Path) -> list[Path]:
+    return sorted(folder.glob("*.*")) if is_folder(folder) else []
+
+
+def _asks(question: Callable[[], bool]) -> bool:
+    try:
+        return question()
+    except OSError:  # a name that is too long, or a folder that is closed
+        return False
+
+
 def read_bytes(path: Path) -> bytes:
     try:
-        if path.exists() and not path.is_file() and not path.is_fifo():
-            raise DesignError(Problem("this is not a file", str(path)))
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:

@@ -46,7 +46,7 @@ class ElementMaker:
     def fields(self, name: str, spec: ElementSpec | MachineSpec) -> dict[str, Any]:
         """The fields of `Element` that all copies of a block have in common."""
         if name in self.specs.faulty:
-            return {"states": spec.states} if isinstance(spec, MachineSpec) else {}
+            return {}
         transitions = []
         for key, source, target, given in timings(spec):
             laws = tuple(self._law(_entry(given, mode)) for mode in self.modes)

@@ -190,8 +190,9 @@ class Expansion:
         if spec.parallel is not None:
             return Vote(members, spec.need)
         parts = {str(key): part.index for key, part in draft.switch.items()}
-        switch = Switch(**dict(spec.switch) | parts) if spec.switch else Switch()
-        return Standby(members, self._starts[draft], Reserve[spec.reserve.upper()], switch)
+        keys: dict[str, Any] = dict(spec.switch or ()) | parts
+        reserve = Reserve[spec.reserve.upper()] if spec.reserve else Reserve.HOT  # if absent, it has been reported
+        return Standby(members, self._starts[draft], reserve, Switch(**keys))
 
     def _network(self, draft: Draft, edges: Sequence[Sequence[str]]) -> Network:
         names = dict.fromkeys(["in", "out", *(junction for edge in edges for junction in edge[:2])])
@@ -214,10 +215,11 @@ class Expansion:
         """The rates of a common cause, which are taken out of the members' own."""
         if any(member.block in self.specs.faulty for member in draft.members) or not draft.members:
             return None
-        members = [self.nodes[member.index] for member in draft.members]
+        indices = [member.index for member in draft.members]
+        members = [self.nodes[index] for index in indices]
         rates = [self._constant_rates(member) for member in members]
         fault = None
-        for member, own, index in zip(members, rates, (member.index for member in draft.members), strict=True):
+        for member, own, index in zip(members, rates, indices, strict=True):
             if own is None:
                 fault = f"{member.block} is not a plain element with a constant rate, as every member must be"
             elif index in self._shocked:
@@ -229,11 +231,11 @@ class Expansion:
                 return None
         assert rates[0] is not None
         kept = tuple(Exponential(rate * (1 - share)) if rate * (1 - share) else None for rate in rates[0])
-        for member, node in zip(draft.members, members, strict=True):
+        for index, node in zip(indices, members, strict=True):
             assert isinstance(node, Element)
             transitions = tuple(dataclasses.replace(old, laws=kept) for old in node.transitions if any(kept))
-            self.nodes[member.index] = dataclasses.replace(node, transitions=transitions)
-            self._shocked.add(member.index)
+            self.nodes[index] = dataclasses.replace(node, transitions=transitions)
+            self._shocked.add(index)
         return tuple(rate * share for rate in rates[0]) if any(rates[0]) else None
 
     def _constant_rates(self, node: Node) -> list[float] | None:

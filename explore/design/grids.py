@@ -76,17 +76,10 @@ def _sheets(data: bytes, path: Path) -> list[Grid]:
     except Exception as error:  # openpyxl lets through whatever a damaged file causes
         raise DesignError(Problem(f"this is not a readable XLSX file ({error}); save it again", str(path))) from None
     # A formula that was never calculated has no value. Left empty, it would pass for a missing key.
-    return [
-        Grid(
-            path,
-            [
-                [a if a != "" else b for a, b in zip(*pair, strict=False)]
-                for pair in zip(rows, formulas[sheet], strict=False)
-            ],
-            sheet,
-        )
-        for sheet, rows in values.items()
-    ]
+    for sheet, rows in values.items():
+        for row, written in zip(rows, formulas[sheet], strict=True):
+            row[:] = [formula if value == "" else value for value, formula in zip(row, written, strict=True)]
+    return [Grid(path, rows, sheet) for sheet, rows in values.items()]
 
 
 def _workbook(data: bytes, path: Path, computed: bool) -> dict[str, list[list[Cell]]]:
@@ -96,7 +89,7 @@ def _workbook(data: bytes, path: Path, computed: bool) -> dict[str, list[list[Ce
     cells = 0
     for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed).worksheets:
         if sheet.sheet_state == "visible":
-            sheet.reset_dimensions()  # type: ignore[attr-defined]  # some programs state them wrongly
+            sheet.reset_dimensions()  # some programs state them wrongly
             rows = sheets[sheet.title] = []
             for row in sheet.iter_rows():
                 if (cells := cells + len(row) + 1) > limits.VALUES:
@@ -114,5 +107,5 @@ def _cell(cell: Any) -> Cell:
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds()} s"
     if type(value) in (int, float):
-        return f"{value * 100:.15g}%" if "%" in cell.number_format else value  # type: ignore[no-any-return]
+        return f"{value * 100:.15g}%" if "%" in cell.number_format else value
     return tidy(str(value)).strip()

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from components.spelling import appearance
 from explore.design.quantities import Kind, evaluate, is_quantity, quantity
@@ -65,6 +66,7 @@ class Heading:
         return self.path[0]
 
 
+@lru_cache(maxsize=1024)
 def read_heading(text: str) -> Heading | None:
     """None for a column that is about something else."""
     text = " ".join(text.replace("−", "-").replace("–", "-").replace("µ", "μ").split())[:200].strip("#*: ")

@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from components.spelling import nearest
-from explore.design.building import Assembly, Recipe, build
+from explore.design.assembly import Assembly, Recipe
+from explore.design.building import build
 from explore.design.composing import CONF, SUFFIXES, Library, vetted
-from explore.design.decoding import read_text
+from explore.design.decoding import files_in, is_file, is_folder, read_text
 from explore.design.design import Design
 from explore.design.editing import NoSuchKey, edited
 from explore.design.overrides import Edit, Overrides, parse_overrides
 from explore.design.problems import DesignError, Problem
 from explore.design.reading import Document, plain, read_yaml
+from explore.design.validation import TOP_KEYS
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -28,24 +30,29 @@ def load(source: Source, overrides: Overrides = ()) -> Design:
 
     `overrides` are strings in Hydra's grammar, or a mapping of dotted keys and config groups to their values.
     """
-    return build(_recipe(source).with_edits(parse_overrides(overrides)))
+    return build(_recipe(source).with_edits(parse_overrides(overrides)), check_studies=True)
 
 
 def vary(design: Design, overrides: Overrides) -> Design:
     """The design with more overrides. No file is read again, and None removes a key."""
-    return build(recipe_of(design).with_edits(parse_overrides(overrides)))
+    return build(_recipe_of(design).with_edits(parse_overrides(overrides)))
 
 
 def has_key(design: Design, key: str) -> bool:
     """Whether `key` is a config group, or a key whose block or parameter the design has as it stands."""
-    recipe = recipe_of(design)
+    recipe = _recipe_of(design)
     if key in recipe.choices or recipe.library.is_group(key, next(iter(recipe.library.options(key)), "")):
         return True
     try:
-        _, path = edited(design.resolved, Edit(key, ""), lambda: design.resolved.get("parts"))
+        _, paths = edited(design.resolved, Edit(key, ""), lambda: design.resolved.get("parts"))
     except NoSuchKey:
         return False
-    return path[0] in design.resolved or path[0] in ("crews", "stocks", "requirements", "engine", "sampler")
+    return paths[0][0] in TOP_KEYS
+
+
+def dependents(design: Design, key: str) -> set[str]:
+    """The key, and every key whose value may follow it through `${…}`."""
+    return {key, *Assembly(_recipe_of(design)).references.dependents(key)}
 
 
 def group_options(source: Source, group: str) -> list[str]:
@@ -55,23 +62,15 @@ def group_options(source: Source, group: str) -> list[str]:
 
 def standalone(design: Design) -> dict[str, Any]:
     """The design as one mapping that needs no other file. Unlike `Design.resolved`, it keeps its `${…}`."""
-    recipe = recipe_of(design)
-    raw = Assembly(recipe).raw
+    raw = Assembly(_recipe_of(design)).raw
     data = {"name": design.name} | {key: raw[key] for key in design.resolved}
     if isinstance(data.get("parts"), str):
         data["parts"] = design.resolved["parts"]
 
-    def picks_groups(keys: Mapping[str, Any]) -> bool:
-        return any(recipe.library.is_group(key, "") and key not in ("engine", "sampler") for key in keys)
-
-    if design.search and picks_groups(design.search.vary):
-        del data["search"]
-    if any(map(picks_groups, design.variants.values())):
-        del data["variants"]
     return data
 
 
-def recipe_of(design: Design) -> Recipe:
+def _recipe_of(design: Design) -> Recipe:
     return design.recipe or _recipe(design.resolved)
 
 
@@ -85,19 +84,15 @@ def _recipe(source: Source) -> Recipe:
 def _find(name: str) -> tuple[Path, Path]:
     """The file, and the folder of its config groups."""
     shipped = shipped_designs()
-    for candidate in (name, *(name + suffix for suffix in SUFFIXES if name not in shipped)):
-        if os.path.exists(candidate) and not os.path.isdir(candidate):
-            path = Path(candidate)
+    for path in map(Path, (name, *(name + suffix for suffix in SUFFIXES if name not in shipped))):
+        if is_file(path):
             return path, CONF if path.resolve() in shipped.values() else path.parent
     if name in shipped:
         return shipped[name], CONF
-    parent = os.path.dirname(name) or "."
-    beside = [str(path) for path in Path(parent).glob("*.*")] if os.path.isdir(parent) else []
-    meant = nearest(name, [*beside, *shipped], 0.8)
+    meant = nearest(name, [*map(str, files_in(Path(name).parent)), *shipped], 0.8)
     hint = f"did you mean {meant}?" if meant else f"the shipped designs are {', '.join(shipped)}"
-    raise DesignError(
-        Problem(f"{'this is a folder' if os.path.isdir(name) else 'there is no such file'}; {hint}", name)
-    )
+    fault = "this is a folder" if is_folder(Path(name)) else "there is no such file"
+    raise DesignError(Problem(f"{fault}; {hint}", name))
 
 
 def _read(path: Path) -> Document:

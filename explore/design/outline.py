@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from components import language
 from components.spelling import suggestion
@@ -52,7 +53,7 @@ def _heads(wording: Test | Deed) -> list[str]:
 
 def _plan(group: GroupSpec) -> Plan:
     structure = next((key for key in STRUCTURE_KEYS if getattr(group, key) is not None), "")
-    given = getattr(group, structure, None)
+    given: Any = getattr(group, structure, None)
     counted: Iterable[tuple[str, int]] = ()
     if structure in MEMBER_KEYS:
         counted = [(given, group.need + group.reserves)] if isinstance(given, str) else given
@@ -73,7 +74,7 @@ class Outline:
         self.problems = problems
         self.plans = {name: _plan(block) for name, block in specs.blocks.items() if isinstance(block, GroupSpec)}
         self.used: dict[str, None] = {}  # each after all beneath it
-        self.sound = system is not None and specs.faulty.isdisjoint(self.plans)
+        self.sound = system is not None and not specs.broken
         self._depths: dict[str, int] = {}
         self._counters = {counter for name in self.plans for counter in self.group(name).counters}
         self._check_names(system)
@@ -101,6 +102,7 @@ class Outline:
         blocks = self.specs.blocks
         if system is None:
             return
+        counters_lost = not self.specs.broken.isdisjoint(self.plans)
         if system not in blocks:
             self._refuse(("system",), f"there is no block {shown(system)}{suggestion(system, blocks)}")
         for name, plan in self.plans.items():
@@ -112,7 +114,7 @@ class Outline:
                 self._refuse(self.specs.key(name, "counters", counter), "a block has this name too; rename one")
             for key, wording in wordings(self.group(name)):
                 for head in _heads(wording):
-                    if head not in blocks and head not in self._counters:
+                    if head not in blocks and head not in self._counters and not counters_lost:
                         hint = suggestion(head, [*blocks, *self._counters])
                         self._refuse(self.specs.key(name, *key), f"there is no block or counter {shown(head)}{hint}")
         for name, block in blocks.items():

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from explore.design import limits
@@ -54,13 +55,13 @@ def parse_overrides(overrides: Overrides) -> list[Edit]:
 
 
 def split_sweep(
-    arguments: Iterable[str], options: Callable[[str], Sequence[str]] | None = None
+    arguments: Iterable[str], options: Callable[[str], Sequence[str]] = lambda _: ()
 ) -> tuple[list[str], dict[str, list[Any]]]:
     """The fixed overrides, and the values of each axis. `options` lists a config group, for `glob(*)`."""
     fixed, axes = [], {}
     for argument in arguments:
         key, text = _split(argument)
-        values = _values(text, argument, None if options is None else lambda key=key: options(key.lstrip("+")))  # type: ignore[misc]
+        values = _values(text, argument, partial(options, key.lstrip("+")))
         if not isinstance(values, _Axis):
             fixed.append(argument)
         elif key in axes:
@@ -153,7 +154,7 @@ def _by_hydra(text: str, argument: str, options: Callable[[], Sequence[str]] | N
             include, exclude = _revealed(value.include), _revealed(value.exclude)
             return _Axis(name for name in names if _matches(name, include) and not _matches(name, exclude))
         if isinstance(value, RangeSweep):
-            return _range(value.start, value.stop, value.step, argument)
+            return _range(value.start or 0, value.stop or 0, value.step, argument)
         if parsed.is_interval_sweep():
             raise _refusal(argument, "a sweep needs separate values; write range(start, stop, step)")
         if parsed.is_sweep_override():

@@ -89,7 +89,7 @@ def _measure(text: str, file: str) -> None:
         if values > limits.VALUES:
             fault = f"with its aliases expanded, the file is past the limit of {limits.VALUES:,} values"
         if fault:
-            raise DesignError(Problem(fault, f"{file}:{event.start_mark.line + 1}"))
+            raise DesignError(Problem(fault, f"{file}:{event.start_mark.line + 1}" if event.start_mark else file))
 
 
 def _syntax_problem(error: yaml.YAMLError, text: str, file: str) -> Problem:

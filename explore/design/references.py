@@ -9,7 +9,8 @@ from explore.design import limits
 from explore.design.problems import KeyPath, Problems, dotted, shown
 from explore.design.quantities import is_quantity
 
-_INNERMOST = re.compile(r"(?<!\\)\$\{([^${}]*)\}")
+_OPENING = re.compile(r"\$\{")
+_INNERMOST = re.compile(r"\$\{([^${}]*)\}")
 _RESOLVER = re.compile(r"\$\{\s*([^${}:]*):")
 _WORDINGS = ("logic", "when", "expect")
 
@@ -56,6 +57,7 @@ class References:
         self.problems = problems
         self.sources: dict[KeyPath, list[KeyPath]] = {}  # the keys to which each key refers
         self.failed: set[KeyPath] = set()
+        self._tables: dict[KeyPath, list[str]] = {}  # the `a.` of `${a.${b}}`, any entry of which may be read
         self._done: dict[KeyPath, Any] = {}
         self._open: list[KeyPath] = []
         self._values = 0
@@ -74,6 +76,17 @@ class References:
                 result = value.copy() if result is value else result
                 result[key] = new
         return result
+
+    def dependents(self, key: str) -> set[str]:
+        """The keys that refer to `key`, or to what is above or beneath it, directly or not."""
+        found, waiting = set[str](), [".".join(split_key(key)) + "."]
+        for changed in waiting:
+            for path, targets in self.sources.items():
+                reads = [dotted(target) + "." for target in targets] + self._tables.get(path, [])
+                if dotted(path) not in found and any(a.startswith(changed) or changed.startswith(a) for a in reads):
+                    found.add(dotted(path))
+                    waiting.append(dotted(path) + ".")
+        return found
 
     def _text(self, text: str, path: KeyPath) -> Any:
         if path not in self._done:
@@ -99,9 +112,12 @@ class References:
             raise _Unresolved(f"it has no value yet; give one, as in {dotted(path)}=…")
         pieces: list[str] = []  # literal text and values, by turns
         position = 0
-        while start := re.compile(r"(?<!\\)\$\{").search(text, position):
+        while start := _OPENING.search(text, position):
             end = _closing(text, start.start())
             key = text[start.end() : end]
+            if "${" in key:
+                starts = re.findall(r"(?:^|(?<=\$\{))\s*([^${}]*)(?=\$\{)", key)
+                self._tables.setdefault(path, []).extend("" if "[" in s or s[:1] == "." else s for s in starts)
             for _ in range(limits.NESTING):
                 key = _INNERMOST.sub(lambda inner: _as_text(self._value(inner[1], path)), key) if "${" in key else key
             value = self._value(key, path)

@@ -1,9 +1,9 @@
 """The keys of a design file. Each field's type carries its reader and its JSON Schema."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
 from components.laws import LAWS, Law
 from components.measures import MEASURES
@@ -89,6 +89,11 @@ Actions = Annotated[tuple[Deed, ...], *_read(values.actions, _either(_TEXT, _lis
 
 class Spec(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_nulls(cls, given: Any) -> Any:
+        return without_nulls(cls, given) if isinstance(given, dict) else given
 
 
 class BlockSpec(Spec):
@@ -213,8 +218,14 @@ Element = ElementSpec | MachineSpec
 Block = Element | GroupSpec
 
 
+@cache
 def keys_of(spec: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in spec.model_fields.items()]
+
+
+def without_nulls(spec: type[BaseModel], given: dict[str, Any]) -> dict[str, Any]:
+    """A key that is null counts as absent."""
+    return {key: value for key, value in given.items() if value is not None or key not in keys_of(spec)}
 
 
 BLOCK_KEYS = tuple(dict.fromkeys(key for spec in (ElementSpec, MachineSpec, GroupSpec) for key in keys_of(spec)))

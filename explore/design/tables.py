@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,15 @@ from components.text import Text
 from explore.design.grids import Cell, Grid, read_grids
 from explore.design.headings import NAME, Heading, read_heading
 from explore.design.problems import DesignError, KeyPath, Problem, Problems, shown
-from explore.design.quantities import evaluate, quantity
+from explore.design.quantities import evaluate, is_quantity, quantity
 from explore.design.schema import FAILURE_KEYS, REPAIR_KEYS
 
 _EMPTY = re.compile(r"[-–—−]*|n/?a|н/?д|нет|none|null", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|итого\b.*|всего\b.*|сумма:?", re.IGNORECASE)
 _THREE_DECIMALS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}(?![0-9.,eEеЕ])")
+_SCALE = re.compile(r"10 ?(\^|\*\*|[-−⁻][369³⁶⁹]\b(?![-.])|[⁶⁹])|\b1?[eE]-0?[369]\b|\b(FITs?|ФИТ|FPMH|per million)\b")
 _LATEST_HEADING_ROW = 50
+_MOST_COLUMNS = 1000
 
 
 @dataclass
@@ -45,33 +48,61 @@ def read_table(path: Path) -> Table:
     return table
 
 
-def _find_headings(grid: Grid) -> tuple[int, dict[int, Heading]] | None:
-    """The row of headings, which titles may precede, and what each column holds."""
+def _find_headings(grid: Grid) -> tuple[int, list[str]] | None:
+    """The last row of the headings, which titles may precede, and the text that heads each column."""
     filled = [number for number, row in enumerate(grid.rows) if any(cell != "" for cell in row)]
     for number in filled[:_LATEST_HEADING_ROW]:
-        headings = {column: read_heading(str(cell)) for column, cell in enumerate(grid.rows[number]) if cell != ""}
-        known = {column: heading for column, heading in headings.items() if heading}
-        keys = {heading.key for heading in known.values()}
-        if NAME in keys and len(keys) > 1:
-            return number, known
+        titles = [" ".join(str(cell).split()) for cell in grid.rows[number][:_MOST_COLUMNS]]
+        keys = [heading.key if (heading := read_heading(title)) else None for title in titles]
+        if NAME in keys and set(keys) - {NAME, None}:
+            below = grid.rows[number + 1][:_MOST_COLUMNS] if number + 1 in filled else []
+            names = [cell for cell, key in zip(below, keys, strict=False) if key == NAME]
+            if names and all(map(_is_empty, names)) and not any(map(_is_number, below)):
+                return number + 1, _with_second_row(titles, below)
+            return number, titles
     return None
 
 
+def _with_second_row(titles: Sequence[str], below: Sequence[Cell]) -> list[str]:
+    """A row of units or modes under the headings. A heading that was merged over several columns is in the first."""
+    joined, spanning = [], ""
+    for title, cell in zip_longest(titles, below, fillvalue=""):
+        spanning = str(title or spanning)
+        joined.append(str(title) if _is_empty(cell) else f"{spanning}, {cell}")
+    return joined
+
+
+def _is_empty(cell: Cell) -> bool:
+    return bool(_EMPTY.fullmatch(str(cell)))
+
+
+def _is_number(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"[-+]?[0-9][0-9 .,]*([eE][-+]?[0-9]+)?%?", str(cell)))
+
+
 class _Reader:
-    def __init__(self, grid: Grid, heading_row: int, headings: dict[int, Heading]) -> None:
+    def __init__(self, grid: Grid, heading_row: int, titles: list[str]) -> None:
         self.grid = grid
         self.heading_row = heading_row
-        self.titles = grid.rows[heading_row]
+        self.titles = titles
         self.problems = Problems()
         self.table = Table()
+        self.rows = {n: row for n, row in enumerate(grid.rows) if n > heading_row and any(cell != "" for cell in row)}
+        headings = {column: heading for column, title in enumerate(titles) if (heading := read_heading(title))}
         names = [column for column, heading in headings.items() if heading.key == NAME]
         self.name_column = min(names, key=lambda column: headings[column].rank)
-        self.headings = {column: heading for column, heading in headings.items() if heading.key != NAME}
-        self.rows = {n: row for n, row in enumerate(grid.rows) if n > heading_row and any(cell != "" for cell in row)}
+        clear = {heading.key for heading in headings.values() if not heading.fault} - set(FAILURE_KEYS)
+        # "Price date" and "Mass, total" beside "Mass" only begin like a key.
+        self.headings = {
+            column: heading
+            for column, heading in headings.items()
+            if heading.key != NAME and not (heading.fault and (heading.key in clear or not self._has_numbers(column)))
+        }
         self.decimal_mark = self._decimal_mark()
 
     def read(self) -> Table:
         self._check_headings()
+        self._check_notes()
         self.problems.check()
         for number, row in self.rows.items():
             self._read_row(number, row)
@@ -79,14 +110,27 @@ class _Reader:
             self._complain(self.heading_row, self.name_column, "there are no parts under these headings")
         self.problems.check()
         used = {self.name_column, *self.headings}
-        if ignored := [
-            " ".join(str(t).split()) for column, t in enumerate(self.titles) if t != "" and column not in used
-        ]:
-            note = Text(
-                "These columns of {file} were ignored: {names}.", file=self.grid.path.name, names="; ".join(ignored)
-            )
+        if ignored := "; ".join(title for column, title in enumerate(self.titles) if title and column not in used):
+            note = Text("These columns of {file} were ignored: {names}.", file=self.grid.path.name, names=ignored)
             self.table.warnings.append(note)
         return self.table
+
+    def _has_numbers(self, column: int) -> bool:
+        return any(
+            is_quantity(str(row[column])) or _is_number(row[column]) for row in self.rows.values() if row[column:]
+        )
+
+    def _check_notes(self) -> None:
+        """A scale that only a title or a footnote states would be lost, and every rate be wrong by its factor."""
+        rates = [column for column, heading in self.headings.items() if heading.kind == "rate"]
+        if not any(self.headings[column].scale == "1" and not self.headings[column].unit for column in rates):
+            return
+        for number, row in enumerate(self.grid.rows):
+            above = number < self.heading_row and self.titles[self.name_column] not in row
+            if above or (number > self.heading_row and all(_is_empty(row[n]) for n in self.headings if row[n:])):
+                for column in (column for column, cell in enumerate(row) if _SCALE.search(str(cell))):
+                    advice = "put it in the column's heading, as in 'failure_rate, 10^-6 1/h', or put 1/h there"
+                    self._complain(number, column, f"{shown(row[column])} seems to give a scale for rates; {advice}")
 
     def _complain(self, row: int, column: int, message: str) -> None:
         self.problems.extend([Problem(message, self.grid.place(row, column))])
@@ -110,10 +154,10 @@ class _Reader:
         return marks.pop() if len(marks) == 1 else None
 
     def _read_row(self, number: int, row: Sequence[Cell]) -> None:
-        cells = {n: row[n] for n in self.headings if n < len(row) and not _EMPTY.fullmatch(str(row[n]))}
+        cells = {n: row[n] for n in self.headings if n < len(row) and not _is_empty(row[n])}
         name = " ".join(str(row[self.name_column]).split()) if self.name_column < len(row) else ""
         numbering = len(row) > 2 and [str(cell) for cell in row if cell != ""] == [str(n + 1) for n in range(len(row))]
-        if not cells or _TOTAL.fullmatch(name) or numbering or list(row) == list(self.titles):
+        if not cells or _TOTAL.fullmatch(name) or numbering or row == self.grid.rows[self.heading_row]:
             return  # a caption, a note, a total, or the head of the next page
         width = max(column for column, title in enumerate(self.titles) if title != "") + 1
         if self.grid.delimiter == "," and (len(row) > len(self.titles) and any(cell != "" for cell in row[width:])):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, Generic, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, Field, ValidationError
@@ -29,6 +28,7 @@ from explore.design.schema import (
     StepSpec,
     StockSpec,
     keys_of,
+    without_nulls,
 )
 from explore.design.search_spec import SamplerSettings, SearchSpec
 from explore.design.values import Faults
@@ -37,6 +37,7 @@ Checked = TypeVar("Checked", bound=BaseModel)
 Fault = tuple[KeyPath, str]
 
 _REMEMBERED = 20_000
+_RELIED_ON = (*STRUCTURE_KEYS, *STATE_KEYS, "shared", "part", "reserves", "switch", "levels", "counters", "rules")
 
 
 class HeadSpec(Spec):
@@ -58,8 +59,8 @@ class FileSpec(HeadSpec):
     defaults: list[Any] = Field(default=[], description="Hydra's defaults list.")
     mission: MissionSpec
     parts: str | dict[str, schema.Element] = Field(default={}, description="Elements by name, or a table of them.")
-    blocks: dict[str, Block] = {}
-    stocks: dict[str, StockSpec] = {}
+    blocks: dict[str, Block] = Field(default={}, description="Elements and groups by name.")
+    stocks: dict[str, StockSpec] = Field(default={}, description="Stocks of spares by name.")
     search: SearchSpec | None = None
     engine: str | EngineSettings | None = None
     sampler: str | SamplerSettings | None = None
@@ -100,6 +101,7 @@ class Specs:
     blocks: dict[str, Block] = field(default_factory=dict)  # parts too, in file order
     parts: set[str] = field(default_factory=set)  # those of `blocks` that are entries of `parts`
     faulty: set[str] = field(default_factory=set)  # those that have been reported, and are here only in part
+    broken: set[str] = field(default_factory=set)  # those of `faulty` that lack what other blocks rely on
     inherited: dict[KeyPath, KeyPath] = field(default_factory=dict)  # keys that an element has from its part
 
     def key(self, block: str, *deeper: str | int) -> KeyPath:
@@ -130,8 +132,8 @@ def _outcome(kind: type[Checked], given: Any) -> Outcome[Checked]:
 
 def _validate(kind: type[Checked], given: Any) -> Outcome[Checked]:
     if not isinstance(given, dict):
-        return Outcome(None, (((), f"{shown(given)} is not a mapping of keys, such as {_keys(kind)[-1]}"),))
-    given = _without_nulls(kind, given)
+        return Outcome(None, (((), f"{shown(given)} is not a mapping of keys, such as {keys_of(kind)[-1]}"),))
+    given = without_nulls(kind, given)
     try:
         spec, faults = kind.model_validate(given), []
     except ValidationError as error:
@@ -144,19 +146,10 @@ def _validate(kind: type[Checked], given: Any) -> Outcome[Checked]:
     return Outcome(spec, (*faults, *_clashes(kind, given)))
 
 
-@cache
-def _keys(kind: type[BaseModel]) -> list[str]:
-    return keys_of(kind)
-
-
 def _specs_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [spec for part in get_args(annotation) for spec in _specs_in(part)]
-
-
-def _without_nulls(kind: type[BaseModel], given: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in given.items() if value is not None or key not in _keys(kind)}
 
 
 def _owner(kind: type[BaseModel], path: KeyPath) -> type[BaseModel]:
@@ -215,11 +208,11 @@ _KINDS: dict[type[BaseModel], str] = {
 
 def _unknown_key(kind: type[BaseModel], key: str) -> str:
     if kind in _KINDS and key in BLOCK_KEYS:
-        fitting = next(name for other, name in _KINDS.items() if key in _keys(other))
+        fitting = next(name for other, name in _KINDS.items() if key in keys_of(other))
         return f"this is a key of {fitting}, but the block is {_KINDS[kind]}"
     if kind in _KINDS and nearest(key, BLOCK_KEYS):
-        return f"unknown key{suggestion(key, _keys(kind) if nearest(key, _keys(kind)) else BLOCK_KEYS)}"
-    return f"unknown key{suggestion(key, _keys(kind)) or '; the keys here are ' + ', '.join(_keys(kind))}"
+        return f"unknown key{suggestion(key, keys_of(kind) if nearest(key, keys_of(kind)) else BLOCK_KEYS)}"
+    return f"unknown key{suggestion(key, keys_of(kind)) or '; the keys here are ' + ', '.join(keys_of(kind))}"
 
 
 def _clashes(kind: type[BaseModel], given: Mapping[str, Any]) -> Iterator[Fault]:
@@ -323,7 +316,7 @@ def validate(data: Mapping[str, Any], problems: Problems) -> Specs:
     def section(kind: type[Checked], key: str) -> Checked | None:
         return None if data.get(key) is None else checked(kind, data[key], (key,), problems)
 
-    head = {key: data[key] for key in _keys(HeadSpec) if key in data and key != "params"}
+    head = {key: data[key] for key in keys_of(HeadSpec) if key in data and key != "params"}
     _section(data, "params", problems)
     specs = Specs(
         head=None if "system" in meant else checked(HeadSpec, head, (), problems),
@@ -339,7 +332,7 @@ def validate(data: Mapping[str, Any], problems: Problems) -> Specs:
     )
     if data.get("mission") is None and "mission" not in meant:
         problems.add((), "mission.time is missing: give it in the file, or add mission.time=… to the command")
-    if meant & {"blocks", "parts"}:
+    if meant & {"blocks", "parts"} or not isinstance(data.get("parts") or {}, dict):
         specs.head = None  # every name would be reported as unknown
     _read_blocks(specs, data, problems)
     return specs
@@ -385,6 +378,10 @@ def _read_block(specs: Specs, name: str, given: Any, parts: Mapping[str, Any], p
         problems.add(specs.key(name, *deeper), message)
     if faults:
         specs.faulty.add(name)
+        heads = {nearest(key, BLOCK_KEYS) or key for key in keys if key not in BLOCK_KEYS}
+        heads |= {str(path[0]) for path, _ in faults if path}
+        if outcome.spec is None or not heads.isdisjoint(_RELIED_ON) or isinstance(spec, MachineSpec):
+            specs.broken.add(name)
 
 
 def check_part(specs: Specs, name: str, given: Mapping[str, Any], problems: Problems) -> None:
@@ -392,3 +389,4 @@ def check_part(specs: Specs, name: str, given: Mapping[str, Any], problems: Prob
     for deeper, message in () if name in specs.faulty else _gaps(specs.blocks[name], given):
         problems.add(specs.key(name, *deeper), message)
         specs.faulty.add(name)
+        specs.broken.add(name)

@@ -1,0 +1,13 @@
+# Warnings about a design file and its tables.
+"Nothing uses these blocks: {names}.": "Эти блоки нигде не используются: {names}."
+"No element uses these crews: {names}.": "Эти ремонтные бригады не назначены ни одному элементу: {names}."
+"No element uses these stocks, but their mass and cost count: {names}.": "Эти запасы ЗИП не назначены ни одному элементу, но их масса и стоимость учтены: {names}."
+"{one} and {other} differ only by look-alike Latin and Cyrillic letters.": "Имена {one} и {other} различаются только похожими латинскими и русскими буквами."
+"Nothing reaches these states of {block}: {states}.": "Эти состояния элемента {block} недостижимы: {states}."
+"{block} is shared, so its copies in {group} are one and the same thing.": "Блок {block} общий, поэтому все его экземпляры в {group} — одно и то же изделие."
+"In {group}, these junctions lead nowhere: {names}.": "В сети {group} эти узлы тупиковые: {names}."
+"No cycle or rule brings about the mode {mode}, which {block} has a value for.": "Для {block} задано значение в режиме {mode}, но ни циклограмма, ни правила этот режим не включают."
+"{key} has no effect under the chosen config groups.": "При выбранных группах конфигурации {key} ни на что не влияет."
+"Nothing refers to {key}, so setting it changes nothing.": "На {key} ничто не ссылается, поэтому его значение ни на что не влияет."
+"Only the first table in {file} was read, not: {names}.": "Из файла {file} прочитана только первая таблица; пропущены листы: {names}."
+"These columns of {file} were ignored: {names}.": "В файле {file} пропущены столбцы: {names}."
