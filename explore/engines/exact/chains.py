@@ -1,0 +1,272 @@
+"""Markov chains with ticks of fixed clocks, and their building from a piece of a model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from components.laws import Floats
+from components.text import Text
+from explore.engines.answers import EngineError
+from explore.engines.exact import reach
+from explore.engines.exact.clocks import Integers
+from explore.engines.exact.foresight import recovery
+from explore.engines.exact.layout import Layout, Schedule
+from explore.engines.exact.occupancy import Indices, Rates
+from explore.engines.exact.parts import Move
+from explore.engines.exact.pieces import Piece
+from explore.engines.exact.reach import Search, unpack
+from explore.engines.exact.running import call, current_run, is_loaded
+from explore.engines.exact.simplify import Reductions
+from explore.engines.kernel.machine import NONE, TOO_MANY_CHOICES
+
+# Work is counted in steps, each weighed by the size of the state. This much takes plain Python about as long as it
+# takes to load the compiled search.
+_PLAIN_WORK = 1_200_000
+_SLICE_WORK = 300_000_000  # between reports of progress, and chances to interrupt
+_STEP_OVERHEAD = 40
+_MOST_BYTES = 4 << 30
+SMALL_CHAIN = 300  # a budget of so few states never loads compiled code
+
+_plain_work_done = 0
+
+
+class Entries(NamedTuple):
+    """A sparse matrix. Repeated entries add up."""
+
+    rows: Indices
+    columns: Indices
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """If it is not `complete`, its last value is "unknown", and its last states, one a stage, stand for all the rest."""
+
+    rates: Rates
+    start: Floats
+    values: Integers  # of each state
+    outputs: list[int]  # for each known value, a bit for each output that is up
+    stages: Integers
+    ticks: list[Entries]  # by kind: from which state to which, and the chance
+    schedule: Schedule
+    complete: bool
+    debts: Floats  # of each state: the rates out of the known, each times a bound on the mean time to recover
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    @property
+    def value_count(self) -> int:
+        return len(self.outputs) + (not self.complete)
+
+    def _changes(self, entries: Entries) -> tuple[Indices, Integers, Floats]:
+        """The entries that lead from one known value to another, with a code for each such move."""
+        values = self.values.astype(np.int16)
+        old, new = values[entries.rows], values[entries.columns]
+        changing = np.flatnonzero((old != new) & (new < len(self.outputs)))
+        codes = old[changing].astype(np.int64) * self.value_count + new[changing]
+        return entries.rows[changing], codes, entries.weights[changing]
+
+    @cached_property
+    def _all_changes(self) -> list[tuple[Indices, Integers, Floats]]:
+        rates = self.rates
+        return [self._changes(entries) for entries in (Entries(rates.sources, rates.targets, rates.rates), *self.ticks)]
+
+    @cached_property
+    def _move_codes(self) -> Integers:
+        return np.unique(np.concatenate([codes for _, codes, _ in self._all_changes]))
+
+    @cached_property
+    def moves(self) -> list[Move]:
+        return [divmod(code, self.value_count) for code in self._move_codes.tolist()]
+
+    @cached_property
+    def tick_moves(self) -> set[Move]:
+        return {divmod(code, self.value_count) for _, codes, _ in self._all_changes[1:] for code in set(codes.tolist())}
+
+    @property
+    def figures(self) -> int:
+        """How many figures are read off a distribution: the chance of each value, and then the flow of each move."""
+        return self.value_count + len(self.moves)
+
+    def _flow_marks(self, rows: Indices, codes: Integers, weights: Floats) -> Entries:
+        return Entries(rows, (self.value_count + np.searchsorted(self._move_codes, codes)).astype(np.int32), weights)
+
+    @cached_property
+    def marks(self) -> Entries:
+        """What each state adds to each figure."""
+        own = (np.arange(self.size, dtype=np.int32), self.values.astype(np.int32), np.ones(self.size))
+        return Entries(*map(np.concatenate, zip(own, self._flow_marks(*self._all_changes[0]), strict=True)))
+
+    @cached_property
+    def tick_marks(self) -> list[Entries]:
+        """The same, for the moves that each kind of tick brings."""
+        return [self._flow_marks(*changes) for changes in self._all_changes[1:]]
+
+    def read(self, distribution: Floats) -> Floats:
+        marks = self.marks
+        return np.bincount(marks.columns, distribution[marks.rows] * marks.weights, self.figures).astype(float)
+
+
+class Builder:
+    """Finds more and more of a piece's states."""
+
+    def __init__(self, piece: Piece, absorbing: bool, reductions: Reductions, most_states: int) -> None:
+        self.layout = Layout(piece, absorbing, reductions)
+        self.path = piece.path
+        self.search = self.layout.new_search()
+        self.search.most_expanded = most_states
+        self.step_work = self.layout.extent + _STEP_OVERHEAD
+        self.native = False
+        self.exhausted = False  # it has as many states as it may have
+
+    @property
+    def complete(self) -> bool:
+        return self.search.status == reach.COMPLETE
+
+    def extend(self, work: int) -> None:
+        """Go on until the chain is complete, or as large as it may be, or this much work has been done in all."""
+        global _plain_work_done  # many middling chains in a row are worth loading compiled code for, too
+        search, goal = self.search, max(work // self.step_work, 1)
+        plain_steps = goal
+        if search.most_expanded > SMALL_CHAIN:
+            allowed = 0 if is_loaded(reach.search) else _PLAIN_WORK - _plain_work_done
+            plain_steps = max(allowed, _PLAIN_WORK // 200) // self.step_work
+        while not (self.complete or self.exhausted or search.steps >= goal):
+            before = search.steps
+            self.native |= before >= plain_steps
+            search.most_steps = min(goal, before + _SLICE_WORK // self.step_work if self.native else plain_steps)
+            self._make_room()
+            call(reach.search, search, native=self.native)
+            if not self.native and search.most_expanded > SMALL_CHAIN:
+                _plain_work_done += (search.steps - before) * self.step_work
+            self._check()
+            if self.native and not self.complete:
+                current_run().progress(Text("Building a Markov chain: {states} states", states=search.expanded), None)
+
+    def _check(self) -> None:
+        search = self.search
+        if search.status == reach.FAULTY:
+            if search.error == TOO_MANY_CHOICES:
+                raise EngineError(Text("{block}: one event has too many outcomes to list", block=self.path))
+            raise self.layout.tables.fault(search)
+        if search.status == reach.NOT_MARKOV:
+            raise self.layout.refusal(search.culprit_timer)
+        if search.status == reach.RUNAWAY:
+            raise EngineError(Text("{block}: a counter grows without bound", block=self.path))
+        size = 8 * (search.states * (search.row_words + 9) + search.edges * (2 + search.ticking))
+        self.exhausted = search.expanded >= search.most_expanded or size > _MOST_BYTES * 2 // 3
+
+    def _make_room(self) -> None:
+        search = self.search
+        sizes: dict[str, int] = {}
+        if search.states == search.state_room:
+            search.state_room = room = max(2 * search.state_room, 16)
+            sizes |= dict.fromkeys(("state_outputs", "state_stage", "weight", "edge_begin", "edge_stop"), room)
+            sizes["rows"] = room * search.row_words
+            search.buckets = np.zeros(2 * room, np.int64) if self.native else [0] * (2 * room)  # type: ignore[assignment]
+            search.bucket_mask, search.hashed = 2 * room - 1, 0
+        if not search.edge_room or (search.status == reach.FULL and not sizes):
+            search.edge_room = max(2 * search.edge_room, 128)
+            names = ("edge_target", "edge_rate", "edge_tick") if search.ticking else ("edge_target", "edge_rate")
+            sizes |= dict.fromkeys(names, search.edge_room)
+        for name, size in sizes.items():
+            old = getattr(search, name)
+            if isinstance(old, list):
+                old += [0] * (size - len(old))
+            elif size > len(old):
+                new = np.empty(size, old.dtype)  # its pages take no memory until they are written
+                used = search.edges if name in ("edge_target", "edge_rate", "edge_tick") else len(old)
+                new[:used] = old[:used]
+                setattr(search, name, new)
+
+    def chain(self) -> Chain:
+        """The states expanded so far."""
+        search, schedule = self.search, self.layout.schedule
+        known = np.flatnonzero(np.asarray(search.edge_begin)[: search.states] != NONE)
+        stages = np.asarray(search.state_stage)[: search.states]
+        sinks = 0 if self.complete else max(schedule.stages) + 1
+        size = len(known) + sinks
+        numbers = (len(known) + stages).astype(np.int32)
+        numbers[known] = np.arange(len(known))
+        first, debts = np.zeros(size + 1, np.int64), np.zeros(size)
+        targets, rates = np.empty(search.edges, np.int32), np.empty(search.edges)
+        bound = None if self.complete else recovery(self.layout.graph)
+        owed = np.array(bound.debts if bound else [], dtype=float)
+        call(_gather, search, known, numbers, owed, first, targets, rates, debts, native=self.native)
+        first[len(known) :] = first[len(known)]
+
+        start, edges = np.zeros(size), search.start_edges
+        np.add.at(start, numbers[np.asarray(search.edge_target)[:edges]], np.asarray(search.edge_rate)[:edges])
+        values = np.asarray(search.state_outputs)[known]
+        outputs = [0, 1]
+        if search.outputs > 1:
+            found, values = np.unique(values, return_inverse=True)
+            outputs = found.tolist()
+        return Chain(
+            Rates(first, targets[: first[-1]], rates[: first[-1]]),
+            start,
+            np.concatenate([values, np.full(sinks, len(outputs))]),
+            outputs,
+            np.concatenate([stages[known], np.arange(sinks)]),
+            self._ticks(known, numbers) if search.ticking else [],
+            schedule,
+            self.complete,
+            debts,
+        )
+
+    def _ticks(self, known: Integers, numbers: Indices) -> list[Entries]:
+        search = self.search
+        begins = np.asarray(search.edge_begin)[known]
+        order = np.argsort(begins, kind="stable").astype(np.int32)
+        sources = np.repeat(order, (np.asarray(search.edge_stop)[known] - begins)[order])
+        kinds, targets, chances = (
+            np.asarray(array)[search.start_edges : search.edges]
+            for array in (search.edge_tick, search.edge_target, search.edge_rate)
+        )
+        ticks = []
+        for kind, stages in enumerate(self.layout.schedule.tick_stages):
+            own = np.flatnonzero(kinds == kind)
+            entries = Entries(sources[own], numbers[targets[own]], chances[own])
+            if not self.complete:
+                sink = (len(known) + stages[0], len(known) + stages[1], 1.0)
+                entries = Entries(*(np.append(a, b).astype(a.dtype) for a, b in zip(entries, sink, strict=True)))
+            ticks.append(entries)
+        return ticks
+
+
+def _gather(
+    m: Search,
+    known: Integers,
+    numbers: Indices,
+    owed: Floats,
+    first: Integers,
+    targets: Indices,
+    rates: Floats,
+    debts: Floats,
+    idle: bool,
+) -> None:
+    """Put the known states' rates in order, with all that leaves the known summed in one."""
+    count = 0
+    for number in range(0 if idle else len(known)):
+        source, leak = known[number], 0.0
+        for edge in range(m.edge_begin[source], m.edge_stop[source]):
+            if (m.ticking and m.edge_tick[edge] != NONE) or m.edge_rate[edge] == 0:
+                continue
+            target = m.edge_target[edge]
+            if numbers[target] < len(known):
+                targets[count], rates[count] = numbers[target], m.edge_rate[edge]
+                count += 1
+                continue
+            leak += m.edge_rate[edge]
+            if len(owed):
+                unpack(m, target)
+                for element in range(m.elements):
+                    debts[number] += m.edge_rate[edge] * owed[element] * min(m.state[element], 1)
+        if leak > 0:
+            targets[count], rates[count] = len(known) + m.state_stage[source], leak
+            count += 1
+        first[number + 1] = count

@@ -1,0 +1,163 @@
+"""How much the system depends on each node, in one pass from the top down."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from components.laws import Floats
+from components.model import Model, Vote
+from explore.design.options import EngineSettings
+from explore.engines.answers import EngineError
+from explore.engines.exact.diagrams import DOWN, UP
+from explore.engines.exact.layout import too_many_ticks
+from explore.engines.exact.markov import Effort
+from explore.engines.exact.parts import FALL, Decision, Layers, Part, Query, Signal, Tally, Voting
+from explore.engines.exact.planner import Planner, View, Wiring
+from explore.engines.exact.simplify import Reductions
+from explore.engines.exact.solver import remembering
+
+_MOST_RECOMPILED = 300_000  # diagram nodes, over all the gates of one module
+
+
+@dataclass(frozen=True, eq=False)
+class Influence:
+    """Each figure has an entry for each time. "If" holds the node up or down, and leaves all else as it is."""
+
+    down: Floats
+    up: Floats
+    frequency: Floats  # of the node's going down, per hour
+    system_down_if_up: Floats
+    system_down_if_down: Floats
+    critical: Floats  # the chance that the system is down if the node is down, and up if it is up
+
+
+# How a node acts on a group. Index [a, b] is the chance that the group is a if the node is down, and b if it is up.
+Effect = Floats
+
+
+def influences(
+    model: Model, times: Sequence[float] | Floats | None, settings: EngineSettings | None = None
+) -> dict[int, Influence]:
+    """For the nodes that are not inside a Markov chain, at these times or, with None, in the long run.
+
+    Raises `EngineError` if the model has no exact solution.
+    """
+    settings = settings or EngineSettings()
+    view = View.LONG_RUN if times is None else View.POINT
+    query = Query(None if times is None else np.asarray(times, dtype=float), flows=True)
+    with remembering() as chains:
+        planner = Planner(model, Effort(settings.states, None), Reductions(), chains)
+        plan = planner.plan(view)
+        for part in plan.chains:
+            if not part.chain.complete:
+                raise part.incomplete()
+        if times is None and plan.periodic.total() > 1:
+            raise too_many_ticks(plan.path)
+        signals = plan.all_signals(query)
+        itself = np.zeros((2, 2, query.size))
+        itself[DOWN, UP] = 1
+        found: dict[int, Influence] = {}
+        stack = [(model.system, signals[plan.root], itself)]
+        while stack:
+            node, signal, effect = stack.pop()
+            if node < len(model.nodes):
+                if_up, if_down = effect[:, DOWN].sum(axis=0), effect[DOWN].sum(axis=0)
+                found[node] = Influence(*signal.chances, signal.flow(FALL), if_up, if_down, effect[DOWN, UP])
+            for inner, own, on_node in _inside(planner, node, view, signals, query):
+                stack.append((inner, own, _through(on_node, effect)))
+    return found
+
+
+def _through(inner: Effect, outer: Effect) -> Effect:
+    effect = inner[DOWN, UP] * outer + inner[UP, DOWN] * outer.swapaxes(0, 1)
+    for value in (DOWN, UP):
+        effect[value, value] += inner[DOWN, DOWN] * outer[value].sum(axis=0) + inner[UP, UP] * outer[:, value].sum(axis=0)
+    return np.asarray(effect)
+
+
+def _inside(
+    planner: Planner, module: int, view: View, signals: dict[Part, Signal], query: Query
+) -> Iterator[tuple[int, Signal, Effect]]:
+    """The nodes just within a module, each with its signal and its effect on the module."""
+    part, group = planner.parts.get((module, view)), planner.model.groups.get(module)
+    if (wiring := planner.wirings.get((module, view))) and isinstance(part, Decision):
+        inputs = [signals[used] for used in part.inputs]
+        effects = _leaf_effects(part, inputs, query.size)
+        yield from ((leaf, inputs[variable], effects[variable]) for leaf, variable in wiring.modules.items())
+        yield from _gate_effects(planner.model, module, wiring, part, inputs, query)
+    elif part is not None and group is not None and isinstance(group.structure, Vote):
+        members = [planner.parts.get((member, view)) for member in group.structure.members]
+        parts = [member for member in members if member is not None and member in signals]
+        if parts and len(parts) == len(members):
+            by_part = _member_effects(Voting(parts, group.structure.need), signals, query.size)
+            for member, own in zip(group.structure.members, parts, strict=True):
+                yield member, signals[own], by_part[own]
+
+
+def _member_effects(voting: Voting, signals: dict[Part, Signal], size: int) -> dict[Part, Effect]:
+    def join(one: Tally, other: Tally) -> Tally:
+        return one.joined(other, voting.limit)
+
+    nobody = Tally(np.ones((1, size)), np.zeros(size))
+    tallies = [voting.tally(signals[part], count) for part, count in zip(voting.inputs, voting.copies, strict=True)]
+    before = accumulate(tallies, join, initial=nobody)
+    after = reversed(list(accumulate(reversed(tallies[1:]), join, initial=nobody)))
+    effects = {}
+    for part, count, earlier, later in zip(voting.inputs, voting.copies, before, after, strict=False):
+        others = join(join(earlier, later), voting.tally(signals[part], count - 1) if count > 1 else nobody)
+        effects[part] = effect = np.zeros((2, 2, size))
+        effect[voting.counted, voting.counted] = others.beyond
+        effect[1 - voting.counted, 1 - voting.counted] = others.exactly[: voting.limit - 1].sum(axis=0)
+        effect[DOWN, UP] = others.exactly[voting.limit - 1 :].sum(axis=0)
+    return effects
+
+
+def _cases(decision: Decision, if_down: int, if_up: int) -> list[int]:
+    """The four functions of an `Effect`."""
+    forest = decision.forest
+    sides = [(forest.without(UP, function), function) for function in (if_down, if_up)]
+    return [forest.choose(one, other, DOWN) for one in sides[0] for other in sides[1]]
+
+
+def _leaf_effects(decision: Decision, inputs: Sequence[Signal], size: int) -> Floats:
+    """For each variable that has two values: its nodes decide some paths, and the others pass it by."""
+    forest, layers = decision.forest, decision.layers
+    binary = {v: nodes for v, nodes in layers.nodes.items() if len(inputs[v].chances) == 2}
+    cases = {v: [case for node in nodes for case in _cases(decision, *forest.children[node])] for v, nodes in binary.items()}
+    case_layers = Layers(forest, (case for own in cases.values() for case in own))
+    case_chances, chances = case_layers.chances(inputs, size)[:, UP], layers.chances(inputs, size)
+    effects = np.zeros((len(inputs), 2, 2, size))
+    reach = np.zeros((len(layers.rows), size))
+    reach[layers.rows[decision.root]] = 1
+    for variable in range(len(inputs)):
+        rows = layers.find(layers.nodes.get(variable, ()))
+        here, reach[rows] = reach[rows], 0
+        open_rows = np.flatnonzero(reach.any(axis=1))
+        passing = np.einsum("nt,nst->st", reach[open_rows], chances[open_rows])
+        effects[variable, DOWN, DOWN], effects[variable, UP, UP] = passing
+        if variable in cases:
+            decided = case_chances[case_layers.find(cases[variable])].reshape(len(rows), 2, 2, size)
+            effects[variable] += np.einsum("nt,nabt->abt", here, decided)
+        for node, arriving in zip(layers.nodes.get(variable, ()), here, strict=True):
+            np.add.at(reach, layers.find(forest.children[node]), arriving * inputs[variable].chances)
+    return effects
+
+
+def _gate_effects(
+    model: Model, module: int, wiring: Wiring, decision: Decision, inputs: Sequence[Signal], query: Query
+) -> Iterator[tuple[int, Signal, Effect]]:
+    """Gates that share something with others are held down and up in turn, as far as that is cheap."""
+    forest, functions = wiring.forest, wiring.functions
+    allowed = _MOST_RECOMPILED // (len(forest.variables) + len(functions))
+    for position in reversed(range(len(wiring.gates) - 1)[-allowed:] if allowed else ()):
+        gate, later = wiring.gates[position], wiring.gates[position + 1 :]
+        try:
+            held = [forest.compile(model, later, functions | {gate: value})[module] for value in (DOWN, UP)]
+            own = Decision(forest, functions[gate], decision.inputs)
+            cases, signal = _cases(own, *held), own.signal(query, inputs)
+        except EngineError:
+            return
+        layers = Layers(forest, cases)
+        yield gate, signal, layers.chances(inputs, query.size)[layers.find(cases), UP].reshape(2, 2, -1)

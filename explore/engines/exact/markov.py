@@ -1,0 +1,289 @@
+"""A Markov chain as a part: exact if all its states are known, and certain bounds from the likeliest if not."""
+
+import math
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from components.laws import Floats
+from components.text import Text
+from explore.engines.answers import EngineError
+from explore.engines.exact.chains import SMALL_CHAIN, Builder, Chain
+from explore.engines.exact.clocks import SAME_INSTANT
+from explore.engines.exact.dense import Dense
+from explore.engines.exact.diagrams import DOWN, UP
+from explore.engines.exact.foresight import recovery
+from explore.engines.exact.layout import too_many_ticks
+from explore.engines.exact.occupancy import TOLERANCE, Rates
+from explore.engines.exact.parts import ALTERNATES, FALL, RISE, Fates, Move, Part, Query, Signal
+from explore.engines.exact.pieces import Piece
+from explore.engines.exact.quadrature import Terrain, period_mean
+from explore.engines.exact.simplify import Reductions, merge_series
+from explore.engines.exact.sparse import Sparse, TooSlowError
+
+Outcome = TypeVar("Outcome")
+
+_WORK_PER_STATE = 2500  # of building, so that the budget of states also limits models whose every step is dear
+_MOST_DENSE = 1500  # states in a stage
+_MOST_SPARSE_WORK = 8e9
+_CACHED_NUMBERS = 40_000_000
+
+
+@dataclass(frozen=True)
+class Effort:
+    states: int
+    precision: float | None  # as asked
+
+    @property
+    def tightness(self) -> float:
+        return self.precision or 1e-7
+
+    @property
+    def first_work(self) -> int:
+        """What to spend in the hope of a complete chain, before seeing whether bounds would do."""
+        return min(1_000_000_000 if self.precision is None else 40_000_000, self.most_work)
+
+    @property
+    def most_work(self) -> int:
+        return _WORK_PER_STATE * max(self.states, 1000)
+
+
+class IncompleteError(EngineError):
+    """There are no bounds on this, so it needs every state."""
+
+
+class Markov(Part):
+    """If `absorbing`, it stays down from the system's first failure on."""
+
+    chain: Chain
+
+    def __init__(self, piece: Piece, absorbing: bool, reductions: Reductions, effort: Effort) -> None:
+        self.path, self.absorbing, self.effort = piece.path, absorbing, effort
+        piece = merge_series(piece, absorbing) if reductions.merging else piece
+        self.builder: Builder | None = Builder(piece, absorbing, reductions, effort.states)
+        self.work = effort.first_work
+        self._build(self.builder)
+
+    def _build(self, builder: Builder) -> None:
+        builder.extend(self.work)
+        for cached in ("_solver", "_long_run", "fates"):
+            vars(self).pop(cached, None)
+        self.chain = builder.chain()
+        self.table = self.chain.schedule.table
+        self.clocks = builder.layout.clocks
+        self.pace = float(self.chain.rates.exits.max())
+        self._widest = int(np.bincount(self.chain.stages).max())
+        self.cost = 5.0 + min(self._widest, 400) ** 2 / 50
+        self.recovery = None if builder.complete else recovery(builder.layout.graph)
+        self.builder = None if builder.complete or builder.exhausted or self.work >= self.effort.most_work else builder
+
+    def grow(self) -> bool:
+        """Explore further, if that is possible and allowed."""
+        if self.builder is None:
+            return False
+        self.work = min(3 * self.work, self.effort.most_work)
+        self._build(self.builder)
+        return True
+
+    @property
+    def known_states(self) -> int:
+        return self.chain.size - (0 if self.chain.complete else max(self.chain.schedule.stages) + 1)
+
+    def incomplete(self) -> IncompleteError:
+        reason = Text(
+            "{block}: its Markov chain has more than {states} states", block=self.path, states=self.known_states
+        )
+        return IncompleteError(reason)
+
+    def too_slow(self) -> EngineError:
+        reason = Text(
+            "{block}: its Markov chain of {states} states is too stiff to solve in reasonable time",
+            block=self.path,
+            states=self.known_states,
+        )
+        return EngineError(reason)
+
+    @property
+    def moves(self) -> frozenset[Move]:
+        if self.chain.complete:
+            return frozenset(self.chain.moves)
+        return frozenset({FALL} if self.absorbing else {FALL, RISE})
+
+    @cached_property
+    def fates(self) -> Fates:
+        chain, rates = self.chain, self.chain.rates
+        if not chain.complete:
+            if self.absorbing or self.recovery is None:
+                raise self.incomplete()
+            return frozenset({ALTERNATES})
+        if chain.ticks:
+            edges = zip((rates.sources, rates.targets, rates.rates), *chain.ticks, strict=True)
+            rates = Rates.of(chain.size, *map(np.concatenate, edges))
+        labels, closed = rates.components
+        lasting = closed[labels]
+        supports: dict[int, set[int]] = {}
+        for code in np.unique(labels[lasting].astype(np.int64) * chain.value_count + chain.values[lasting]).tolist():
+            supports.setdefault(code // chain.value_count, set()).add(code % chain.value_count)
+        return frozenset(map(frozenset, supports.values()))
+
+    @cached_property
+    def _solver(self) -> Dense | Sparse:
+        if self._widest <= SMALL_CHAIN + 1:
+            return Dense(self.chain)
+        # Steps are tried for about as long as the powers of a dense matrix would take.
+        work = 2.0 * self._widest**3 if self._widest <= _MOST_DENSE else _MOST_SPARSE_WORK
+        return Sparse(self.chain, self.absorbing, work)
+
+    @property
+    def is_dense(self) -> bool:
+        return isinstance(self._solver, Dense)
+
+    @property
+    def size(self) -> int:
+        """About how many numbers it holds."""
+        solver: Dense | Sparse | None = vars(self).get("_solver")
+        return 4000 + 4 * len(self.chain.rates.rates) + 12 * self.chain.size + (solver.size if solver else 0)
+
+    def _solve(self, work: Callable[[Dense | Sparse], Outcome]) -> Outcome:
+        try:
+            return work(self._solver)
+        except TooSlowError:
+            if self._widest > _MOST_DENSE:
+                raise self.too_slow() from None
+            self._solver = Dense(self.chain)
+            return work(self._solver)
+
+    def _look_ahead(self, time: float) -> None:
+        if time > self.table.horizon * (1 + SAME_INSTANT):
+            raise too_many_ticks(self.path)
+
+    def signal(self, query: Query, inputs: Sequence[Signal]) -> Signal:
+        times = query.times
+        if times is None or (query.settled and not self.table.period):
+            figures = np.repeat(self._long_run[query.upper][:, None], query.size, axis=1)
+        else:
+            self._look_ahead(math.inf if query.settled else float(times.max()))
+            if query.settled and not self.chain.complete:
+                raise self.incomplete()
+            figures = self._solve(lambda solver: solver.at(times, query.settled))
+            if query.settled and isinstance(self._solver, Dense) and not self._solver.keeps_period:
+                raise too_many_ticks(self.path)
+            if not self.chain.complete:
+                figures = self._bound(figures, query.upper)
+        known, count = len(self.chain.outputs), self.chain.value_count
+        return Signal(figures[:known], dict(zip(self.chain.moves, figures[count:], strict=True)))
+
+    def _bound(self, figures: Floats, upper: bool) -> Floats:
+        """A history that has left the known states may be up or down."""
+        if not upper:
+            return figures * (1 - TOLERANCE)
+        return np.concatenate([figures[:2] + figures[2], figures[2:]]) * (1 + TOLERANCE)
+
+    def integrals(self, time: float) -> Floats | None:
+        """The time spent down and up, if it can be had without quadrature."""
+        self._look_ahead(time)
+        solver = self._solver
+        return solver.integrals(time)[:2] if isinstance(solver, Dense) and self.chain.complete else None
+
+    def _occupancy(self, rates: Rates) -> tuple[Floats, Floats]:
+        found = rates.occupancy(self.chain.start, self._tolerance)
+        if found is None:
+            raise self.too_slow()
+        return found
+
+    @property
+    def _tolerance(self) -> float:
+        return TOLERANCE if self.chain.complete else max(TOLERANCE, min(self.effort.tightness, 1e-4) / 200)
+
+    def mean_life(self) -> tuple[float, float] | None:
+        """Bounds on the mean time to absorption, if they can be had without quadrature."""
+        chain = self.chain
+        self._look_ahead(math.inf)
+        if not chain.complete and self.recovery is None:
+            raise self.incomplete()
+        if chain.ticks:
+            if not isinstance(self._solver, Dense):
+                return None
+            passing, lasting = self._solver.totals()
+            return (math.inf, math.inf) if lasting[UP] > 0 else (passing[UP], passing[UP])
+        passing, lasting = self._occupancy(chain.rates)
+        life = math.inf if lasting[chain.values == UP].any() else float(passing[chain.values == UP].sum())
+        if chain.complete:
+            return life, life
+        # A history that leaves the known states fails, or starts afresh, within its debt.
+        failing, slack = float(lasting[chain.values == DOWN].sum()), 1 + 4 * self._tolerance
+        return life / slack, (life + passing @ chain.debts) / failing * slack if failing else math.inf
+
+    @cached_property
+    def _long_run(self) -> tuple[Floats, Floats]:
+        """Lower and upper bounds on the long-run means of the figures."""
+        chain = self.chain
+        self._look_ahead(math.inf)
+        if not chain.complete:
+            return self._long_run_bounds()
+        means = self._solve(self._clocked_means) if chain.ticks else chain.read(self._occupancy(chain.rates)[1])
+        return means, means
+
+    def _clocked_means(self, solver: Dense | Sparse) -> Floats:
+        if isinstance(solver, Dense):
+            return solver.totals()[1]
+        if not self.table.period:
+            return solver.at(np.array([1e100]))[:, 0]
+        terrain = Terrain(self.table, self.pace, np.zeros(0))
+        return period_mean(lambda times: solver.at(times, settled=True), terrain) + solver.tick_flows()
+
+    def _long_run_bounds(self) -> tuple[Floats, Floats]:
+        """From one visit to the start to the next, the time in unknown states is at most the debts run up."""
+        chain, rates = self.chain, self.chain.rates
+        if self.recovery is None or not {FALL, RISE} <= {*chain.moves}:
+            raise self.incomplete()
+        first = rates.first.copy()
+        first[-1] += 1
+        restarted = Rates(first, np.append(rates.targets, np.int32(0)), np.append(rates.rates, 1.0))
+        times = self._occupancy(restarted)[1]
+        exits, times[-1] = times[-1], 0
+        figures, debt, slack = chain.read(times), float(times @ chain.debts), 1 + 4 * self._tolerance
+        unknown = np.full(chain.figures, debt * self.recovery.event_rate + exits)
+        unknown[: chain.value_count] = debt
+        known = figures[DOWN] + figures[UP]
+        upper = (figures + unknown) / known
+        upper[:2] *= known / (known + debt)
+        return figures / (known + debt) / slack, upper * slack
+
+
+class _Cache:
+    """Complete chains, with whatever has been worked out for them, for later designs that have the same modules."""
+
+    def __init__(self) -> None:
+        self._local = threading.local()  # a chain's solver is not to be shared between threads
+
+    @property
+    def _entries(self) -> OrderedDict[Hashable, tuple[Markov, int]]:
+        entries: OrderedDict[Hashable, tuple[Markov, int]] = vars(self._local).setdefault("entries", OrderedDict())
+        return entries
+
+    def clear(self) -> None:
+        vars(self._local).clear()
+
+    def find(self, key: Hashable, most_states: int) -> Markov | None:
+        part, _ = self._entries.get(key, (None, 0))
+        return part if part is not None and part.chain.size <= most_states else None
+
+    def keep(self, key: Hashable, part: Markov) -> None:
+        """Called once the part has been used, when its size is known."""
+        entries, size = self._entries, part.size
+        total = vars(self._local).get("total", 0) - entries.pop(key, (None, 0))[1]
+        if part.chain.complete and size <= _CACHED_NUMBERS:
+            entries[key] = part, size
+            total += size
+        while total > _CACHED_NUMBERS:
+            total -= entries.popitem(last=False)[1][1]
+        self._local.total = total
+
+
+CACHE = _Cache()

@@ -1,0 +1,210 @@
+"""The measures of a system, from the plans of its views."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from components.laws import Floats
+from components.text import Text
+from explore.engines.answers import Curve, EngineError, Estimate
+from explore.engines.exact.clocks import SAME_INSTANT
+from explore.engines.exact.diagrams import DOWN, UP
+from explore.engines.exact.layout import too_many_ticks
+from explore.engines.exact.markov import Markov
+from explore.engines.exact.parts import FALL, RISE, STAYS_DOWN, STAYS_UP, Decision, Query, Signal
+from explore.engines.exact.plans import Plan
+from explore.engines.exact.quadrature import integral, period_mean
+
+# A measure's estimate, or why it has no meaning.
+Findings = dict[str, Estimate | Text]
+
+_ROUNDING = 1e-9  # what bounds allow for quadrature and root finding
+_LONGEST = 1e200  # hours
+
+
+def _estimate(plan: Plan, low: float, high: float) -> Estimate:
+    if not plan.bounded:
+        return Estimate.exact(float(low), plan.note)
+    value = low if high == math.inf else (low + high) / 2
+    return Estimate(float(value), float(low), float(high), "bounds", "exact", plan.note)
+
+
+def _chance_up(plan: Plan, lower: Floats, upper: Floats) -> Estimate:
+    """From bounds on the chances of being down and up. The greater of the two is as tight as the smaller makes it."""
+    small = int(upper[UP] < upper[DOWN])
+    found = _estimate(plan, min(lower[small], 1), min(upper[small], 1))
+    other = found.opposite()
+    return other if small == DOWN else replace(found, complement=replace(other, complement=None))
+
+
+def chance_up(plan: Plan, time: float) -> Estimate:
+    lower, upper = plan.bounds(Query(np.array([time])))
+    return _chance_up(plan, lower.chances[:, 0], upper.chances[:, 0])
+
+
+def _rows(plan: Plan) -> Callable[[Floats], Floats]:
+    def chances(times: Floats) -> Floats:
+        lower, upper = plan.bounds(Query(times))
+        return np.concatenate([lower.chances, upper.chances]) if plan.bounded else lower.chances
+
+    return chances
+
+
+def mean_availability(plan: Plan, time: float) -> Estimate:
+    if not time:
+        return chance_up(plan, time)
+    spent = plan.root.integrals(time) if isinstance(plan.root, Markov) else None
+    if spent is None:
+        spent = integral(_rows(plan), plan.terrain(), time)
+    slack = _ROUNDING * plan.bounded
+    return _chance_up(plan, spent[:2] / time * (1 - slack), spent[-2:] / time * (1 + slack))
+
+
+def _scan(plan: Plan, far_enough: Callable[[Floats, Floats], bool], upper: bool = False) -> tuple[Floats, Floats]:
+    """The chances at time 0 and at doubling times, until those are `far_enough`."""
+    # A large chain pays for every hour that it looks ahead. Anything else pays for each call.
+    stride = 12 if all(part.is_dense for part in plan.chains) else 1
+    first = min(1 / (plan.root.pace or 1), plan.mission.time or 1)
+    times = np.concatenate([[0.0], first * 2.0 ** np.arange(-3, stride - 3)])
+    chances = plan.signal(Query(times, upper=upper)).chances
+    while not far_enough(times, chances):
+        if times[-1] > _LONGEST:
+            raise EngineError(Text("{block}: its life is too long to work out", block=plan.path))
+        later = times[-1] * 2.0 ** np.arange(1, stride + 1)
+        times = np.concatenate([times, later])
+        chances = np.concatenate([chances, plan.signal(Query(later, upper=upper)).chances], axis=1)
+    return times, chances
+
+
+def mean_life(plan: Plan) -> Estimate:
+    if isinstance(plan.root, Markov) and (bounds := plan.root.mean_life()) is not None:
+        return _estimate(plan, *bounds)
+    if STAYS_UP in plan.fates:
+        return _estimate(plan, math.inf, math.inf)
+    terrain = plan.terrain()
+    if terrain.table.horizon < math.inf:
+        raise too_many_ticks(plan.path)
+
+    def negligible(times: Floats, chances: Floats) -> Floats:
+        areas = times * chances[UP]
+        return np.asarray((areas <= 1e-14 * np.maximum.accumulate(areas)) & (times > 0))
+
+    times, chances = _scan(plan, lambda times, chances: bool(negligible(times, chances)[-1]))
+    end = times[negligible(times, chances).argmax()]
+    # Until failure has any chance, nothing turns, however fast the chains within may be.
+    terrain = replace(terrain, pace=terrain.pace if terrain.table.stretches else 4 / max(times[chances[DOWN] < 1e-11].max(initial=0), times[1]))
+    life = integral(lambda times: plan.signal(Query(times)).chances[UP:], terrain, end)[0]
+    return _estimate(plan, life, life)
+
+
+def gamma_life(plan: Plan, gamma: float) -> Estimate:
+    """The time by which reliability has fallen to `gamma`."""
+    if not plan.bounded and STAYS_UP in plan.fates and plan.signal(Query(None)).chances[UP, 0] >= gamma:
+        return _estimate(plan, math.inf, math.inf)
+    earliest = _crossing(plan, gamma, upper=True)
+    if not plan.bounded:
+        return _estimate(plan, earliest, earliest)
+    # The failures that are certain may never add up to enough, so they are followed only a little further.
+    if plan.signal(Query(np.array([2 * earliest]))).chances[DOWN, 0] < 1 - gamma:
+        raise next(part for part in plan.chains if not part.chain.complete).incomplete()
+    return _estimate(plan, earliest * (1 - _ROUNDING), _crossing(plan, gamma, upper=False) * (1 + _ROUNDING))
+
+
+def _crossing(plan: Plan, gamma: float, upper: bool) -> float:
+    def excess(chances: Floats) -> Floats:
+        by_failure = gamma > 0.5 or plan.bounded
+        return np.asarray(chances[DOWN] - (1 - gamma) if by_failure else gamma - chances[UP])
+
+    times, chances = _scan(plan, lambda _, chances: bool(excess(chances)[-1] >= 0), upper)
+    excesses = excess(chances)
+    offsets = np.concatenate([[0], 10.0 ** -np.arange(1.0, 10.0), -(10.0 ** -np.arange(1.0, 10.0))])
+    while (after := int((excesses >= 0).argmax())) > 0:
+        early, late = times[after - 1], times[after]
+        guess = early + (late - early) * excesses[after - 1] / (excesses[after - 1] - excesses[after])
+        if late - early <= 100 * SAME_INSTANT * late or late < 1 / _LONGEST:
+            return float(guess)
+        # Points close in on the secant's root, and others spread evenly in case the chance jumps.
+        inner = np.concatenate([guess + offsets * (late - early), np.linspace(early, late, 16)])
+        inner = np.unique(inner[(early < inner) & (inner < late)])
+        found = excess(plan.signal(Query(inner, upper=upper)).chances)
+        times = np.concatenate([[early], inner, [late]])
+        excesses = np.concatenate([[excesses[after - 1]], found, [excesses[after]]])
+    return 0.0
+
+
+def ticks_may_fail(plan: Plan) -> bool:
+    """Whether ticks can bring the system down through one of several clocked chains, which only one chain can count."""
+    if plan.periodic.total() < 2:
+        return False
+    moves = {(part, move) for part in plan.chains for move in part.chain.tick_moves}
+    if any(isinstance(part, Decision) and not part.is_monotone for part in plan.parts):
+        return bool(moves)
+    return any(len(part.chain.outputs) != 2 or move != RISE for part, move in moves)
+
+
+def _long_run_figures(plan: Plan, flows: bool) -> tuple[Floats, Floats]:
+    """Bounds on the long-run chances of being down and up, and on the frequency of failures."""
+
+    def figures(signal: Signal) -> Floats:
+        return np.concatenate([signal.chances, signal.flow(FALL)[None] * flows])
+
+    if plan.periodic.total() < 2:
+        lower, upper = plan.bounds(Query(None, flows=flows))
+        return figures(lower)[:, 0], figures(upper)[:, 0]
+    # Parts that follow clocks are independent only at a given time, so it is their product that is averaged.
+    terrain = plan.terrain(settled=True)
+    if not terrain.table.period:
+        raise too_many_ticks(plan.path)
+
+    def mean(upper: bool) -> Floats:
+        return period_mean(lambda times: figures(plan.signal(Query(times, True, flows, upper))), terrain)
+
+    lower_means = mean(False)
+    return (lower_means * (1 - _ROUNDING), mean(True) * (1 + _ROUNDING)) if plan.bounded else (lower_means,) * 2
+
+
+def long_run(plan: Plan, names: tuple[str, ...], operation: float) -> Findings:
+    lost = dict.fromkeys(names, Text("the system can end up down for good"))
+    if STAYS_DOWN in plan.fates:
+        return dict(lost)
+    lower, upper = _long_run_figures(plan, not {"availability", "unavailability"}.issuperset(names))
+    if upper[UP] == 0 and upper[2] == 0:
+        return dict(lost)
+    availability = _chance_up(plan, lower, upper)
+
+    def quotient(row: int) -> Estimate:
+        with np.errstate(divide="ignore"):
+            return _estimate(plan, lower[row] / upper[2], upper[row] / lower[2])
+
+    def readiness(figures: Floats, exposure: float) -> Floats:
+        return np.array([figures[DOWN] - figures[UP] * math.expm1(-exposure), figures[UP] * math.exp(-exposure)])
+
+    least, most = (operation * f / up if up else math.inf for f, up in ((lower[2], upper[UP]), (upper[2], lower[UP])))
+    found: Findings = {
+        "availability": availability,
+        "unavailability": availability.opposite(),
+        "failure_frequency": _estimate(plan, lower[2], upper[2]),
+        "mtbf": quotient(UP),
+        "mttr": quotient(DOWN) if upper[2] else Text("the system does not fail in the long run"),
+        "operational_readiness": _chance_up(
+            plan,
+            np.array([readiness(lower, least)[DOWN], readiness(lower, most)[UP]]),
+            np.array([readiness(upper, most)[DOWN], readiness(upper, least)[UP]]),
+        ),
+    }
+    return {name: found[name] for name in names}
+
+
+def curves(plan: Plan, times: Floats, name: str, with_rate: bool) -> dict[str, Curve]:
+    """The chance of being down, under this name, and the hazard of going down."""
+    with_rate &= not plan.bounded
+    lower, upper = plan.bounds(Query(times, flows=with_rate))
+    low, high = np.minimum(lower.chances[DOWN], 1), np.minimum(upper.chances[DOWN], 1)
+    found = {name: Curve(times, (low + high) / 2, low, high, "bounds" if plan.bounded else "exact")}
+    if with_rate:
+        rate = lower.flow(FALL) / lower.chances[UP]
+        known = np.isfinite(rate)
+        found["failure_rate"] = Curve(times[known], rate[known], rate[known], rate[known], "exact")
+    return found

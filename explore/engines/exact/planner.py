@@ -1,0 +1,299 @@
+"""Splitting a model into independent parts, with a Markov chain only for what is coupled."""
+
+from collections import defaultdict
+from collections.abc import Callable, Generator, Hashable, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+from components.model import Element, Group, Model, Vote
+from explore.engines.answers import EngineError
+from explore.engines.exact.dependence import Dependence, is_static
+from explore.engines.exact.diagrams import DOWN, UP, Forest, walk
+from explore.engines.exact.elements import Lifetime, Rota, closed_form, in_series
+from explore.engines.exact.foresight import is_irreversible
+from explore.engines.exact.markov import CACHE, Effort, Markov
+from explore.engines.exact.parts import RISE, Decision, Part, Voting
+from explore.engines.exact.pieces import Piece, cut, node_shape
+from explore.engines.exact.plans import Plan, inputs_first
+from explore.engines.exact.simplify import Reductions, add_group, is_series, simplify
+
+# A cluster with more outputs, or more of their combinations, is better solved together with the structure above it.
+_MOST_OUTPUTS = 10
+_MOST_VALUES = 64
+_MOST_CLUSTER_STATES = 100_000
+
+
+class View(Enum):
+    """What a part's being down is to mean."""
+
+    FIRST_FAILURE = auto()  # it has been down at some time
+    POINT = auto()  # it is down now
+    LONG_RUN = auto()  # the same, but only the long run will be asked for
+
+
+# Asks for the parts of other modules by yielding, so that no depth of nesting can overflow Python's stack.
+Recipe = Generator[tuple[int, View], Part, Part]
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """How a module's `Decision` came about."""
+
+    forest: Forest
+    gates: list[int]
+    functions: dict[int, int]  # of its gates and leaves
+    modules: dict[int, int]  # the variable of each leaf that is a module of its own
+
+
+class Planner:
+    def __init__(self, model: Model, effort: Effort, reductions: Reductions, chains: dict[Hashable, Markov]) -> None:
+        """`chains` collects the chains that are used, by their keys in the cache."""
+        self.effort, self.reductions, self.chains = effort, reductions, chains
+        self._analyse(simplify(model, reductions))
+        if reductions.modules and (regrouped := self._regrouped()) is not None:
+            self._analyse(regrouped)
+        self.parts: dict[tuple[int, View], Part] = {}
+        self.wirings: dict[tuple[int, View], Wiring] = {}
+        self._alike: dict[Hashable, Part] = {}
+        self._plans: dict[tuple[View, bool], Plan | EngineError] = {}
+        self._refused: dict[Hashable, EngineError] = {}
+        self._rotas: dict[bool, Rota] = {}
+        self._repaired: dict[int, bool] = {}
+
+    def _analyse(self, model: Model) -> None:
+        self.model, self.graph = model, Dependence(model)
+        self.modules = self.graph.modules(model.system)
+
+    def _regrouped(self) -> Model | None:
+        """Give a group of their own to the members of a series, or of a plain parallel, that depend on one another."""
+        model = self.model
+        nodes = list(model.nodes)
+        for index in sorted(self.modules):
+            group = nodes[index]
+            if not isinstance(group, Group) or not isinstance(group.structure, Vote) or group.grace or group.shock:
+                continue
+            series = is_series(group)
+            if self.modules.issuperset(group.structure.members) or not (series or group.structure.need == 1):
+                continue
+            members = self._series_members(index) if series else list(group.inputs)
+            labels = self.graph.components(members, self._is_other_module(index))
+            linked: dict[int, list[int]] = defaultdict(list)
+            for member in members:
+                linked[labels[member]].append(member)
+            if index not in labels and len(linked) > 1:
+                parts = tuple(
+                    own[0] if len(own) == 1 else add_group(nodes, index, Vote(tuple(own), len(own) if series else 1))
+                    for own in linked.values()
+                )
+                nodes[index] = replace(group, structure=Vote(parts, len(parts) if series else 1))
+        return None if tuple(nodes) == model.nodes else replace(model, nodes=tuple(nodes))
+
+    def _is_other_module(self, module: int) -> Callable[[int], bool]:
+        return lambda item: item != module and item in self.modules
+
+    def _series_members(self, series: int) -> list[int]:
+        """Its members, with those of any series among them that is not a module."""
+        nodes, is_module = self.model.nodes, self._is_other_module(series)
+        return walk(self.model, series, lambda node: is_module(node) or not is_series(nodes[node]))[1]
+
+    def plan(self, view: View, whole: bool = False) -> Plan:
+        """The system in one view; if `whole`, as a single chain."""
+        if (view, whole) not in self._plans:
+            system = self.model.system
+            try:
+                root = self._chain(system, view) if whole or not self.reductions.modules else self._part(system, view)
+                self._plans[view, whole] = Plan(root, self.model.nodes[system].path, self.model.mission)
+            except EngineError as error:
+                self._plans[view, whole] = error
+        plan = self._plans[view, whole]
+        if isinstance(plan, EngineError):
+            raise plan
+        plan.work = 0
+        return plan
+
+    def _part(self, module: int, view: View) -> Part:
+        stack: list[tuple[tuple[int, View], Recipe]] = []
+        wanted, part = (module, view), None
+        while True:
+            if part is None and (part := self.parts.get(wanted)) is None:
+                stack.append((wanted, self._recipe(*wanted)))
+            if not stack:
+                assert part is not None
+                return part
+            try:
+                wanted, part = next(stack[-1][1]) if part is None else stack[-1][1].send(part), None
+            except StopIteration as finished:
+                part = self.parts[stack.pop()[0]] = finished.value
+
+    def _recipe(self, module: int, view: View) -> Recipe:
+        node = self.model.nodes[module]
+        if isinstance(node, Element):
+            return self._element(module, view) or self._chain(module, view)
+        if not is_static(node) or node.shock is not None:
+            return self._chain(module, view)
+        vote = node.structure if isinstance(node.structure, Vote) else None
+        if vote and not (self.modules.issuperset(vote.members) and len(set(vote.members)) == len(vote.members)):
+            vote = None
+        if view == View.FIRST_FAILURE and not (vote and is_series(node)):
+            return (yield from self._first_failure(module))
+        if vote is None:
+            return (yield from self._decision(module, view))
+        members = []
+        for member in vote.members:
+            members.append((yield member, view))
+        return self._series(members) if view == View.FIRST_FAILURE else self._voting(members, vote.need)
+
+    def _first_failure(self, module: int) -> Recipe:
+        """First failures multiply only in series. Elsewhere they need one chain, unless being down is for good."""
+        if is_series(self.model.nodes[module]) and (lifetimes := self._bare_series(module)):
+            return self._series(lifetimes)
+        if not self._is_repaired(module) and not self._is_one_cluster(module):
+            part = yield module, View.POINT
+            if RISE not in [each.moves for each in inputs_first(part)][-1]:
+                return part
+        return self._chain(module, View.FIRST_FAILURE)
+
+    def _bare_series(self, series: int) -> list[Part]:
+        """The lifetimes of a series of elements that share only crews and stocks, which wait for its first failure."""
+        graph, model = self.graph, self.model
+        gates, members = walk(model, series, lambda node: not is_series(model.nodes[node]))
+        own = {*gates, *members, *(graph.inner + member for member in members)}
+        if any(item not in own and item < graph.crew for item in graph.closure([series])):
+            return []
+        parts = [self._element(member, View.FIRST_FAILURE) if member in model.elements else None for member in members]
+        return [] if None in parts else [part for part in parts if part is not None]
+
+    def _is_repaired(self, module: int) -> bool:
+        elements = self.model.elements
+        if not self._repaired:
+            self._repaired = {index: bool(own.upkeep and own.upkeep.repair) for index, own in elements.items()}
+            self._repaired[-1] = any(self._repaired.values())
+        return self._repaired[-1] and any(self._repaired.get(item) for item in self.graph.closure([module]))
+
+    def _element(self, index: int, view: View) -> Part | None:
+        graph, element = self.graph, self.model.elements[index]
+        needs = graph.needs[graph.inner + index]
+        cycled = graph.cycle in needs
+        if needs and (min(needs) < graph.crew or (cycled and not graph.fixed_cycle)):
+            return None
+        if view != View.FIRST_FAILURE and element.upkeep and element.upkeep.repair and needs != [graph.cycle] * cycled:
+            return None
+        restored = element.upkeep is None or element.upkeep.repair is not None
+        key = node_shape(element), cycled, view if restored else None
+        if (part := self._alike.get(key)) is None:
+            if cycled not in self._rotas:
+                self._rotas[cycled] = Rota(self.model.mission, cycled)
+            part = closed_form(element, self._rotas[cycled], view == View.FIRST_FAILURE, view == View.LONG_RUN)
+            if part is not None:
+                self._alike[key] = part
+        return part
+
+    def _voting(self, members: Sequence[Part], need: int) -> Part:
+        if len(members) == need == 1:
+            return members[0]
+        key = need, tuple(sorted(map(id, members)))
+        if key not in self._alike:
+            self._alike[key] = Voting(members, need)
+        return self._alike[key]
+
+    def _series(self, members: Sequence[Part]) -> Part:
+        constant: dict[Rota, list[Lifetime]] = defaultdict(list)
+        others = []
+        for member in members:
+            if self.reductions.merging and isinstance(member, Lifetime) and member.constant:
+                constant[member.rota].append(member)
+            else:
+                others.append(member)
+        for lifetimes in constant.values():
+            key = "series", tuple(sorted(map(id, lifetimes)))
+            if key not in self._alike:
+                self._alike[key] = in_series(lifetimes) if len(lifetimes) > 1 else lifetimes[0]
+            others.append(self._alike[key])
+        return self._voting(others, len(others))
+
+    def _clusters(self, module: int) -> dict[int, int]:
+        """A label for each node of the module that belongs to a cluster. So do gates with all their inputs in one."""
+        model, is_module = self.model, self._is_other_module(module)
+
+        def is_leaf(node: int) -> bool:
+            return is_module(node) or node in model.elements or not is_static(model.groups[node])
+
+        gates, leaves = walk(model, module, is_leaf)
+        labels = self.graph.components((leaf for leaf in leaves if not is_module(leaf)), is_module)
+        for gate in gates if labels else ():
+            own = {labels.get(member) for member in model.groups[gate].inputs}
+            if len(own) == 1 and (label := own.pop()) is not None:
+                labels.setdefault(gate, label)
+        return labels
+
+    def _is_one_cluster(self, module: int) -> bool:
+        labels = self._clusters(module)
+        return module in labels or (bool(labels) and not self.reductions.clusters)
+
+    def _decision(self, module: int, view: View) -> Recipe:
+        if self._is_one_cluster(module):
+            return self._chain(module, view)
+        labels, is_module = self._clusters(module), self._is_other_module(module)
+        gates, leaves = walk(self.model, module, lambda node: node in labels or is_module(node))
+        variables: dict[int, list[int]] = defaultdict(list)
+        for leaf in leaves:
+            variables[labels.get(leaf, leaf)].append(leaf)
+        forest = Forest(self.model.nodes[module].path)
+        inputs: list[Part] = []
+        functions, modules = {}, {}
+        for variable, outputs in enumerate(variables.values()):
+            values: Sequence[int] = (DOWN, UP)
+            if outputs[0] not in labels:
+                modules[outputs[0]] = variable
+                inputs.append((yield outputs[0], view))
+            elif cluster := self._cluster(module, outputs, {*leaves} - {*outputs}):
+                values = cluster.chain.outputs
+                inputs.append(cluster)
+            else:
+                return self._chain(module, view)
+            for bit, output in enumerate(outputs):
+                functions[output] = forest.node(variable, tuple(value >> bit & 1 for value in values))
+        functions = forest.compile(self.model, gates, functions)
+        self.wirings[module, view] = Wiring(forest, gates, functions, modules)
+        key = functions[module], tuple(forest.variables), tuple(forest.children), tuple(map(id, inputs))
+        if key not in self._alike:
+            self._alike[key] = Decision(forest, functions[module], inputs)
+        return self._alike[key]
+
+    def _cluster(self, module: int, outputs: list[int], others: set[int]) -> Markov | None:
+        if len(outputs) > _MOST_OUTPUTS:
+            return None
+        effort = Effort(min(self.effort.states, _MOST_CLUSTER_STATES), None)
+        part = self._markov(cut(self.graph, module, outputs, others), False, effort)
+        return part if part.chain.complete and len(part.chain.outputs) <= _MOST_VALUES else None
+
+    def _chain(self, module: int, view: View) -> Markov:
+        piece = cut(self.graph, module)
+        return self._markov(piece, view == View.FIRST_FAILURE or is_irreversible(piece.graph), self.effort)
+
+    def _markov(self, piece: Piece, absorbing: bool, effort: Effort) -> Markov:
+        key = _Hashed((piece.shape, absorbing, self.reductions))
+        if key in self._refused:
+            raise self._refused[key]
+        if (part := self.chains.get(key)) is None:
+            try:
+                part = CACHE.find(key, effort.states) or Markov(piece, absorbing, self.reductions, effort)
+            except EngineError as error:
+                self._refused[key] = error
+                raise
+            part.path = piece.path
+            self.chains[key] = part
+        return part
+
+
+class _Hashed:
+    """A key that is large, and so is hashed only once."""
+
+    def __init__(self, key: Hashable) -> None:
+        self.key, self.hash = key, hash(key)
+
+    def __hash__(self) -> int:
+        return self.hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Hashed) and self.key == other.key
