@@ -1,10 +1,10 @@
 """The exact engine: independent modules, static structure over them, and Markov chains for what is coupled.
 
-    simplify, dependence, planner    which parts are independent; pieces cuts them out
-    elements, parts, diagrams        closed forms, and structure by convolution and decision diagrams
-    layout, reach, chains            a piece's chain, by the kernel's step; foresight and symmetry reduce it
-    markov                           a chain as a part, solved by dense, sparse and occupancy
-    plans, quadrature, measures      from parts to measures
+simplify, dependence, planner    which parts are independent; pieces cuts them out
+elements, parts, diagrams        closed forms, and structure by convolution and decision diagrams
+layout, reach, chains            a piece's chain, by the kernel's step; foresight and symmetry reduce it
+markov                           a chain as a part, solved by dense, sparse and occupancy
+plans, quadrature, measures      from parts to measures
 """
 
 from components.model import Model

@@ -155,7 +155,9 @@ class Dense:
     def _stage(self, stretch: int) -> Stage:
         stage = self.schedule.stages[stretch]
         if stage not in self._stages:
-            self._stages[stage] = Stage(self._block(self._rates, stage, stage), self._block(self.chain.marks, stage, None))
+            self._stages[stage] = Stage(
+                self._block(self._rates, stage, stage), self._block(self.chain.marks, stage, None)
+            )
         return self._stages[stage]
 
     def _stretch(self, stretch: int) -> Span:

@@ -62,7 +62,9 @@ class _Scaled:
     def kinks(self) -> list[float]:
         if isinstance(self.law, Exponential):
             return []
-        ages = [self.law.min, self.law.max] if isinstance(self.law, Uniform) else self.law.age([1e-14, 0.7, 33]).tolist()
+        ages = (
+            [self.law.min, self.law.max] if isinstance(self.law, Uniform) else self.law.age([1e-14, 0.7, 33]).tolist()
+        )
         sharp = isinstance(self.law, Uniform) or ages[-1] < 2 * ages[0]
         return [self.rota.when(self.speeds, age) for age in ages] if sharp else []
 

@@ -73,7 +73,9 @@ def influences(
 def _through(inner: Effect, outer: Effect) -> Effect:
     effect = inner[DOWN, UP] * outer + inner[UP, DOWN] * outer.swapaxes(0, 1)
     for value in (DOWN, UP):
-        effect[value, value] += inner[DOWN, DOWN] * outer[value].sum(axis=0) + inner[UP, UP] * outer[:, value].sum(axis=0)
+        effect[value, value] += inner[DOWN, DOWN] * outer[value].sum(axis=0) + inner[UP, UP] * outer[:, value].sum(
+            axis=0
+        )
     return np.asarray(effect)
 
 
@@ -125,7 +127,9 @@ def _leaf_effects(decision: Decision, inputs: Sequence[Signal], size: int) -> Fl
     """For each variable that has two values: its nodes decide some paths, and the others pass it by."""
     forest, layers = decision.forest, decision.layers
     binary = {v: nodes for v, nodes in layers.nodes.items() if len(inputs[v].chances) == 2}
-    cases = {v: [case for node in nodes for case in _cases(decision, *forest.children[node])] for v, nodes in binary.items()}
+    cases = {
+        v: [case for node in nodes for case in _cases(decision, *forest.children[node])] for v, nodes in binary.items()
+    }
     case_layers = Layers(forest, (case for own in cases.values() for case in own))
     case_chances, chances = case_layers.chances(inputs, size)[:, UP], layers.chances(inputs, size)
     effects = np.zeros((len(inputs), 2, 2, size))

@@ -284,17 +284,22 @@ class Layout:
     def _seat_members(self, lumped: list[Family]) -> None:
         """In the key, let each lumped member say which place it holds, instead of each place which member."""
         kernel, graph = self.tables.fields, self.graph
-        place_slots, seated = [NONE] * len(kernel["seat_node"]), []
+        place_slots, seated = [NONE] * len(kernel["seat_node"]), {}
         for family in (family for family in lumped if family.group in self.model.standbys):
             switch = graph.turns[family.group]
             holders = kernel["holder_slot"][kernel["first_place"][switch] : kernel["first_place"][switch + 1]]
             self.key = [field for field in self.key if field.slot not in holders]
-            if family.by_place:
-                seated.append(switch)
-                for seat, member in enumerate(family.members, kernel["first_seat"][switch]):
-                    place_slots[seat] = self._new_slot()
-                    self.key.append(Field(place_slots[seat], len(holders) + 1, graph.inner + family.group, member))
-        self.given |= {"seated": len(seated), "seated_switch": seated, "seat_place_slot": place_slots}
+            seated[switch] = int(family.by_place)
+            marks = len(holders) + 1 if family.by_place else 2
+            for seat, member in enumerate(family.members, kernel["first_seat"][switch]):
+                place_slots[seat] = self._new_slot()
+                self.key.append(Field(place_slots[seat], marks, graph.inner + family.group, member))
+        self.given |= {
+            "seated": len(seated),
+            "seated_switch": list(seated),
+            "seated_by_place": list(seated.values()),
+            "seat_place_slot": place_slots,
+        }
 
     def _add_keys(self, lumped: list[Family]) -> None:
         self._seat_members(lumped)

@@ -94,7 +94,12 @@ def mean_life(plan: Plan) -> Estimate:
     times, chances = _scan(plan, lambda times, chances: bool(negligible(times, chances)[-1]))
     end = times[negligible(times, chances).argmax()]
     # Until failure has any chance, nothing turns, however fast the chains within may be.
-    terrain = replace(terrain, pace=terrain.pace if terrain.table.stretches else 4 / max(times[chances[DOWN] < 1e-11].max(initial=0), times[1]))
+    terrain = replace(
+        terrain,
+        pace=terrain.pace
+        if terrain.table.stretches
+        else 4 / max(times[chances[DOWN] < 1e-11].max(initial=0), times[1]),
+    )
     life = integral(lambda times: plan.signal(Query(times)).chances[UP:], terrain, end)[0]
     return _estimate(plan, life, life)
 

@@ -112,7 +112,9 @@ class Renumbering:
             case Vote(members, need):
                 return Vote(tuple(map(new, members)), need)
             case Standby(members, start, reserve, switch):
-                executive, control = (None if part is None else new(part) for part in (switch.executive, switch.control))
+                executive, control = (
+                    None if part is None else new(part) for part in (switch.executive, switch.control)
+                )
                 switch = replace(switch, executive=executive, control=control)
                 return Standby(tuple(map(new, members)), tuple(map(new, start)), reserve, switch)
             case Logic(condition):
@@ -143,7 +145,9 @@ def cut(graph: Dependence, root: int, outputs: Sequence[int] = (), stubs: Collec
         node = model.nodes[index]
         if index in stubs:
             return Element(path=node.path, block=node.block)
-        owner = next((nodes[up] for up in model.lineage(index) if up != index and up in nodes and up not in stubs), None)
+        owner = next(
+            (nodes[up] for up in model.lineage(index) if up != index and up in nodes and up not in stubs), None
+        )
         if isinstance(node, Group):
             shock = node.shock if index in shocks else None
             return replace(node, owner=owner, structure=renumbering.structure(node.structure), shock=shock, levels=())

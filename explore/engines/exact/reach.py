@@ -88,6 +88,7 @@ class Search(Machine):
     family_timer: Ints
     seated: int
     seated_switch: Ints  # the switches whose members are lumped, and so say which place they hold
+    seated_by_place: Ints  # or only whether they hold one and are up
     seat_place_slot: Ints
 
     saved: Ints
@@ -377,13 +378,14 @@ def _read_key(m: Search) -> None:
     if m.forgetting and not ended:
         _foresee(m)
         _mark_live(m)
-    for entry in range(m.seated):
+    for entry in range(0 if ended else m.seated):
         switch = m.seated_switch[entry]
         for seat in range(m.first_seat[switch], m.first_seat[switch + 1]):
             state[m.seat_place_slot[seat]] = 0
         for place in range(m.first_place[switch], m.first_place[switch + 1]):
             seat = m.first_seat[switch] + state[m.holder_slot[place]]
-            state[m.seat_place_slot[seat]] = 0 if ended else 1 + place - m.first_place[switch]
+            mark = 1 + place - m.first_place[switch]
+            state[m.seat_place_slot[seat]] = mark if m.seated_by_place[entry] else state[m.seat_seen_slot[seat]]
     for field in range(m.key_fields):
         slot = m.field_slot[field]
         if ended:

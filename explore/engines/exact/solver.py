@@ -102,7 +102,9 @@ class _Solver:
         tasks: dict[tuple[str, ...], Callable[[], Findings]] = {
             ("reliability", "unreliability"): self._reliability,
             ("mttf",): self._mean_life,
-            ("gamma_life",): lambda: one("gamma_life", View.FIRST_FAILURE, partial(measures.gamma_life, gamma=mission.gamma)),
+            ("gamma_life",): lambda: one(
+                "gamma_life", View.FIRST_FAILURE, partial(measures.gamma_life, gamma=mission.gamma)
+            ),
             family("long_run"): self._long_run,
             ("point_availability",): lambda: one("point_availability", View.POINT, at_end),
             ("mean_availability",): lambda: one("mean_availability", View.POINT, over_mission),
@@ -177,7 +179,9 @@ class _Solver:
                 answer.levels[path] = {name: chance(level) for name, level in levels.items()}
             except EngineError as error:
                 if self.request.settings.name == "exact":
-                    answer.warnings.append(Text("The levels of {group} are left out. {reason}.", group=path, reason=error.reason))
+                    answer.warnings.append(
+                        Text("The levels of {group} are left out. {reason}.", group=path, reason=error.reason)
+                    )
 
     def find_curves(self, answer: Answer) -> None:
         times = np.array(self.request.curve_times, dtype=float)

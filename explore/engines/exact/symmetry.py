@@ -70,9 +70,17 @@ class _Copies:
         for index, group in model.groups.items():
             read = list(group.inputs)
             if isinstance(group.structure, Standby):
-                read += [part for part in (group.structure.switch.executive, group.structure.switch.control) if part in group.structure.members]
+                read += [
+                    part
+                    for part in (group.structure.switch.executive, group.structure.switch.control)
+                    if part in group.structure.members
+                ]
             elif isinstance(group.structure, Logic):
-                read += [graph.counter + r.counter for r in readings(group.structure.condition) if isinstance(r, CounterValue)]
+                read += [
+                    graph.counter + r.counter
+                    for r in readings(group.structure.condition)
+                    if isinstance(r, CounterValue)
+                ]
             for item in read:
                 self.readers[item].append(index)
         for index, rule in enumerate(model.rules):
@@ -120,7 +128,9 @@ class _Copies:
         rules = [model.rules[rule] for rule in self.rules[member]]
         standbys = [model.standbys[node] for node in nodes if node in model.standbys]
         shocked = [model.groups[node] for node in nodes if node in model.groups and model.groups[node].shock]
-        if any(not inside.issuperset(s.members) for s in standbys) or any(not inside.issuperset(g.inputs) for g in shocked):
+        if any(not inside.issuperset(s.members) for s in standbys) or any(
+            not inside.issuperset(g.inputs) for g in shocked
+        ):
             return None
         if rules or standbys:
             elements = [model.elements[node] for node in nodes if node in model.elements]
@@ -179,7 +189,9 @@ class _Copies:
                 return False
             elif any(law is not None and erlang(law)[0] != 1 for step in node.transitions for law in step.laws):
                 return False
-        in_series = {member} | {part for node in self.nodes[member] if node in self.model.groups for part in self.model.groups[node].inputs}
+        in_series = {member} | {
+            part for node in self.nodes[member] if node in self.model.groups for part in self.model.groups[node].inputs
+        }
         return in_series.issuperset(self.nodes[member]) and not self.rules[member]
 
 
