@@ -11,6 +11,7 @@ from explore.report.html.inputs import inputs_section
 from explore.report.html.markup import Say
 from explore.report.html.plots.curves import curve_figures
 from explore.report.html.plots.search import search_figures
+from explore.report.html.plots.timeline import timeline_figures
 from explore.report.html.plots.variants import comparison_figure, sweep_figure
 from explore.report.language import translate
 from explore.report.page import Page
@@ -19,17 +20,21 @@ from explore.search.result import Optimization
 from explore.studies.compare import Comparison
 from explore.studies.evaluate import Evaluation
 from explore.studies.sweep import Sweep
+from explore.studies.trace import Trace
 
 _LONG_TABLE = 24
+_TIMELINE = Text("State timeline")
 
 
 def render(result: object, page: Page, lang: Language) -> str:
     """The whole file: the page, with the figures that this kind of result has."""
     say = partial(translate, lang=lang)
-    tables = [table_section(table, say) for table in page.tables]
     figures, inputs = _figures(result, say)
+    # A figure takes the place of the table that stands for it in a terminal.
+    titles = {figure.title for figure in figures}
+    tables = [table_section(table, say) for table in page.tables if table.title not in titles]
     # The main table comes before the figures, unless it would push them out of sight.
-    first = 1 if page.tables and len(page.tables[0].rows) <= _LONG_TABLE else 0
+    first = int(any(len(table.rows) <= _LONG_TABLE and table.title not in titles for table in page.tables[:1]))
     sections = [*tables[:first], *figures, *tables[first:], *inputs]
     return document(page, [section for section in sections if section.content], lang, say)
 
@@ -61,6 +66,9 @@ def _figures(result: object, say: Say) -> tuple[list[Section], list[Section]]:
             figures = [Section(Text("Plots"), search_figures(result, say))]
             figures += [_diagram(evaluation.design, say, which) for evaluation in evaluations[:1]]
             return figures, [inputs_section(result.design, evaluations, say)]
+        case Trace():
+            figures = [Section(_TIMELINE, timeline_figures(result, say)), _diagram(result.design, say)]
+            return figures, [inputs_section(result.design, [], say)]
     return [], []
 
 

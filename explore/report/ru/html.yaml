@@ -56,7 +56,6 @@ cold standby: ненагруженный резерв
 switchover works with chance {chance}: вероятность переключения {chance}
 switchover takes {time}: время переключения {time}
 "switchovers: at most {count}": "переключений: не более {count}"
-network: сеть
 common cause, {rate}: общая причина, {rate}
 grace {time} per {per}: допустимый простой {time} за {per}
 grace {time}: допустимый перерыв {time}
@@ -75,7 +74,6 @@ inspected every {time}: проверка каждые {time}
 "{name} (scale of nines)": "{name} (шкала девяток)"
 "{name} (log scale)": "{name} (лог. шкала)"
 Time, years: Время, годы
-Time, min: Время, мин
 Time, h: Время, ч
 A dashed red line is a requirement.: Красная штриховая линия — требование.
 A hollow marker is a design that does not meet all its requirements.: Полый маркер — вариант, который удовлетворяет не всем требованиям.
@@ -118,3 +116,18 @@ Step: Шаг
 best found by search: лучшее по результатам поиска
 Each measure after each step; step 0 is the design without reserves. Point at a step for what it adds.: Показатели после каждого шага; шаг 0 — система без резерва. Что добавлено на шаге, видно при наведении.
 A marker is hollow while the requirement on its measure is not met.: Маркер полый, пока требование к показателю не выполнено.
+
+up: работоспособен
+waiting in reserve: в резерве
+in another state or level: в другом состоянии или на другом уровне
+down: неработоспособен
+the mode changes too often to draw: режим меняется слишком часто для рисунка
+The same history, close up around the first failure of the system.: Та же реализация крупным планом вблизи первого отказа системы.
+switches and rules: переключения и правила
+a switchover, or a rule that fires: переключение или срабатывание правила
+from {start} for {length}: с момента {start}, в течение {length}
+A row for each block; time runs to the right. Drag to zoom, and double-click to go back.: Каждая строка — блок; время идёт слева направо. Выделите участок мышью, чтобы увеличить его; двойной щелчок возвращает масштаб.
+Only the first {count} switchovers and rules are marked.: Отмечены только первые {count} переключений и срабатываний правил.
+The briefest outages are widened so as to be seen.: Самые короткие простои расширены, чтобы их было видно.
+A row with very many changes shows the worst state in each slice of time.: В строке с очень частыми изменениями показано худшее состояние на каждом отрезке времени.
+"The quietest blocks are left out: {count}.": "Не показаны блоки с наименьшим числом событий: {count}."

@@ -15,24 +15,7 @@ from explore.report.html.plots.scales import MeasureScale, Scale, titled
 from explore.report.pages.figures import LABELS
 from explore.studies.evaluate import Evaluation
 
-
-@dataclass(frozen=True)
-class Clock:
-    """A time axis from 0 to `end` hours, in the unit that suits its length."""
-
-    end: float
-
-    @property
-    def _unit(self) -> tuple[float, Text]:
-        if self.end >= 2 * 8760:
-            return 8760, Text("Time, years")
-        return (1 / 60, Text("Time, min")) if self.end < 1 else (1, Text("Time, h"))
-
-    def place(self, hours: float) -> float:
-        return hours / self._unit[0]
-
-    def axis(self, say: Say) -> Spec:
-        return {"range": [0, self.place(self.end)], "title": {"text": say(self._unit[1])}, "exponentformat": "none"}
+_YEAR = 8760
 
 
 @dataclass(frozen=True)
@@ -91,7 +74,9 @@ def _notes(evaluation: Evaluation, view: _View) -> list[Text]:
 
 
 def _chart(evaluation: Evaluation, view: _View, width: int, say: Say) -> Chart:
-    curve, clock = view.curve, Clock(evaluation.design.model.mission.time)
+    curve, end = view.curve, evaluation.design.model.mission.time
+    unit, unit_name = (_YEAR, Text("Time, years")) if end >= 2 * _YEAR else (1, Text("Time, h"))
+    x = {"range": [0, end / unit], "title": {"text": say(unit_name)}, "exponentformat": "none", "nticks": 9}
     values, lows, highs = curve.value.tolist(), curve.low.tolist(), curve.high.tolist()
     limits = tuple(limit for limit in evaluation.design.requirements if limit.measure == view.measure)
     sizes = [*values, *highs, *(1 - limit.limit if view.complement else limit.limit for limit in limits)]
@@ -99,7 +84,7 @@ def _chart(evaluation: Evaluation, view: _View, width: int, say: Say) -> Chart:
     scale = Scale.over(sizes, view.complement, view.logarithmic)
     if not scale.logarithmic:
         scale = Scale.over([0, *sizes], view.complement, logarithmic=False)
-    times = [round(clock.place(time), 9) for time in curve.times.tolist()]
+    times = (curve.times / unit).tolist()
 
     def line(heights: Sequence[float]) -> Spec:
         return {"x": times, "y": [scale.place(height) for height in heights], "mode": "lines"}
@@ -117,7 +102,7 @@ def _chart(evaluation: Evaluation, view: _View, width: int, say: Say) -> Chart:
         edge = {"line": {"width": 0}}
         data[:0] = [line(lows) | edge, line(highs) | edge | {"fill": "tonexty", "fillcolor": "rgba(0,114,178,.2)"}]
     title = titled(view.title, "" if view.measure else "1/h", scale)
-    chart = Chart(say(title), data, clock.axis(say), scale.axis(say), width, 250, {"hovermode": "x"})
+    chart = Chart(say(title), data, x, scale.axis(say), width, 250, {"hovermode": "x"})
     if view.measure:
         chart.draw_limits("y", MeasureScale(view.measure, scale, limits), say)
     return chart
