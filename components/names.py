@@ -32,6 +32,7 @@ from components.model import Element, Model
 from components.spelling import suggestion
 
 RELEASE = "auto"  # the mode that ends a pin
+_MOST_COUNTED = 100_000
 
 
 @dataclass(slots=True)
@@ -194,6 +195,8 @@ class Scope:
                 counted += map(Up, self._nodes(item.segments))
             else:
                 counted.append(self.condition(item))
+            if len(counted) > _MOST_COUNTED:
+                raise WordingError(f"the count is past the limit of {_MOST_COUNTED:,} things")
         return Count(tuple(counted))
 
     def _has(self, subject: Reference, word: str) -> Condition:

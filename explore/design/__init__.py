@@ -6,8 +6,8 @@ A file is read (`decoding`, `reading`, `tables`), put together with its config g
 """
 
 from explore.design.design import Design
-from explore.design.loading import dependents, group_options, has_key, load, shipped_designs, standalone, vary
-from explore.design.overrides import split_sweep
+from explore.design.loading import Source, group_options, has_key, load, shipped_designs, standalone, vary
+from explore.design.overrides import Overrides, split_sweep
 from explore.design.problems import DesignError
 from explore.design.validation import json_schema
 from explore.design.writing import to_yaml
@@ -15,7 +15,8 @@ from explore.design.writing import to_yaml
 __all__ = [
     "Design",
     "DesignError",
-    "dependents",
+    "Overrides",
+    "Source",
     "group_options",
     "has_key",
     "json_schema",

@@ -74,8 +74,6 @@ def _options(assembly: Assembly) -> RunOptions | None:
         except ValueError as error:
             assembly.problems.add(("measures",), str(error))
             del given["measures"]
-    if type(given.get("output")) in (int, float):
-        given["output"] = str(given["output"])
     return checked(RunOptions, given, (), assembly.problems)
 
 

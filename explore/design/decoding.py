@@ -61,6 +61,8 @@ def decode(data: bytes, file: str) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise DesignError(Problem(f"this is not valid {encoding}; save the file as UTF-8", f"{file}:{line}")) from None
+    if encoding == "cp1251" and not _looks_cyrillic(text):
+        raise DesignError(Problem("it is not in UTF-8, UTF-16 or Windows-1251; save the file as UTF-8", file))
     text = tidy(re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a"))
     if control := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", text):
         line = text.count("\n", 0, control.start()) + 1
@@ -75,6 +77,12 @@ def tidy(text: str) -> str:
         return text
     text = re.sub("[\ufeff\u200b\u200e\u200f\u2060\u00ad]", "", text)
     return unicodedata.normalize("NFC", re.sub("[\u00a0\u2000-\u200a\u202f\u2028\u2029\u3000]", " ", text))
+
+
+def _looks_cyrillic(text: str) -> bool:
+    """Any bytes decode as Windows-1251, but those of other code pages come out full of rare signs."""
+    rare = re.findall("[^\x00-\x7fА-яЁёІіЇїЄєЎў«»№–—·•°µ±“”„‘’…€©\u00a0]", text)
+    return 8 * len(rare) <= len(re.findall("[^\x00-\x7f]", text))
 
 
 def _encoding(data: bytes) -> str:

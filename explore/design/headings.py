@@ -77,15 +77,15 @@ def read_heading(text: str) -> Heading | None:
         if path[0] in ("failure_rate", "mtbf", "reliability", "checks") or path[1] in REPAIR_STAGES:
             kind = "time" if path[-1] == "at" else _TITLES.get(path[0], (None,))[0]
             return _with_unit(Heading(path, kind), dotted[3]) if kind else None
-    plain = appearance(text.lower().replace("_", " "))
+    plain = appearance(text.upper().replace("_", " "))
     matches = [
         (len(title), key, rank)
         for key, (_, titles) in _TITLES.items()
         for rank, title in enumerate(titles.split("|"))
-        if plain.startswith(appearance(title)) and (title == "λ" or not plain[len(title) : len(title) + 1].isalpha())
+        if plain.startswith(appearance(title.upper())) and (title == "λ" or not plain[len(title) : len(title) + 1].isalpha())
     ]
     if not matches:
-        return Heading(("failure_rate",), "rate", unit="FIT") if plain == "fit" else None
+        return Heading(("failure_rate",), "rate", unit="FIT") if plain == "FIT" else None
     length, key, rank = max(matches)
     heading, rest = Heading((key,), _TITLES[key][0], rank), text[length:].replace("_", " ")
     if heading.kind is None or key == "checks":

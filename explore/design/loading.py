@@ -25,22 +25,24 @@ def shipped_designs() -> dict[str, Path]:
     return {path.stem: path for path in sorted((CONF / "design").glob("*.yaml"))}
 
 
-def load(source: Source, overrides: Overrides = ()) -> Design:
+def load(source: Source, overrides: Overrides = (), *later: Overrides) -> Design:
     """Read a design from a path, the name of a shipped design, or a mapping of plain data.
 
     `overrides` are strings in Hydra's grammar, or a mapping of dotted keys and config groups to their values.
+    More sets of them may follow; the later win.
     """
-    return build(_recipe(source).with_edits(parse_overrides(overrides)), check_studies=True)
+    edits = [edit for layer in (overrides, *later) for edit in parse_overrides(layer)]
+    return build(_recipe(source).with_edits(edits), check_studies=True)
 
 
 def vary(design: Design, overrides: Overrides) -> Design:
     """The design with more overrides. No file is read again, and None removes a key."""
-    return build(_recipe_of(design).with_edits(parse_overrides(overrides)))
+    return build(recipe_of(design).with_edits(parse_overrides(overrides)))
 
 
 def has_key(design: Design, key: str) -> bool:
     """Whether `key` is a config group, or a key whose block or parameter the design has as it stands."""
-    recipe = _recipe_of(design)
+    recipe = recipe_of(design)
     if key in recipe.choices or recipe.library.is_group(key, next(iter(recipe.library.options(key)), "")):
         return True
     try:
@@ -50,11 +52,6 @@ def has_key(design: Design, key: str) -> bool:
     return paths[0][0] in TOP_KEYS
 
 
-def dependents(design: Design, key: str) -> set[str]:
-    """The key, and every key whose value may follow it through `${…}`."""
-    return {key, *Assembly(_recipe_of(design)).references.dependents(key)}
-
-
 def group_options(source: Source, group: str) -> list[str]:
     """The options of one of a design's config groups."""
     return _recipe(source).library.options(group.partition("@")[0])
@@ -62,7 +59,7 @@ def group_options(source: Source, group: str) -> list[str]:
 
 def standalone(design: Design) -> dict[str, Any]:
     """The design as one mapping that needs no other file. Unlike `Design.resolved`, it keeps its `${…}`."""
-    raw = Assembly(_recipe_of(design)).raw
+    raw = Assembly(recipe_of(design)).raw
     data = {"name": design.name} | {key: raw[key] for key in design.resolved}
     if isinstance(data.get("parts"), str):
         data["parts"] = design.resolved["parts"]
@@ -70,7 +67,7 @@ def standalone(design: Design) -> dict[str, Any]:
     return data
 
 
-def _recipe_of(design: Design) -> Recipe:
+def recipe_of(design: Design) -> Recipe:
     return design.recipe or _recipe(design.resolved)
 
 

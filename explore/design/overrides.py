@@ -17,6 +17,7 @@ from explore.design.reading import plain, scalar
 
 Overrides = Iterable[str] | Mapping[str, Any]
 
+_PATH_KEYS = ("output", "search.resume", "search.storage", "search.study", "compute.address")
 _FUNCTION = re.compile(r"(choice|range|interval|glob|sort|shuffle|tag|int|float|str|bool)\s*\(")
 # What Hydra's lexer refuses, and numbers that it would retype, travel through it in disguise.
 _FOREIGN = re.compile(r"[^\x00-\x7f]|[<>^;&#!`~]|(?<=[-+=!<>])=|(?<= )=|(?<=\w)\[[0-9]+\]|(?<![\w.+-])0(?=[0-9])")
@@ -44,7 +45,7 @@ def parse_overrides(overrides: Overrides) -> list[Edit]:
     for argument in [overrides] if isinstance(overrides, str) else overrides:
         try:
             key, text = _split(argument)
-            values = _values(text, argument, None)
+            values = _verbatim(text) if key in _PATH_KEYS else _values(text, argument, None)
             if isinstance(values, _Axis):
                 raise _refusal(argument, _one_value_advice(text))
             edits.append(_edit(key, values))
@@ -61,7 +62,7 @@ def split_sweep(
     fixed, axes = [], {}
     for argument in arguments:
         key, text = _split(argument)
-        values = _values(text, argument, partial(options, key.lstrip("+")))
+        values = text if key in _PATH_KEYS else _values(text, argument, partial(options, key.lstrip("+")))
         if not isinstance(values, _Axis):
             fixed.append(argument)
         elif key in axes:
@@ -97,6 +98,13 @@ def _split(argument: str) -> tuple[str, str]:
     if len(text) > limits.TEXT_LENGTH:
         raise _refusal(argument, f"it is past the limit of {limits.TEXT_LENGTH:,} characters")
     return key.strip(), text.strip()
+
+
+def _verbatim(text: str) -> str | None:
+    """A path or an address is neither a number nor a sweep, whatever it looks like."""
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
+        return text[1:-1]
+    return None if text == "null" else text
 
 
 def _one_value_advice(text: str) -> str:

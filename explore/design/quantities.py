@@ -92,6 +92,7 @@ def _tokens(text: str) -> list[str]:
         raise ValueError(f"it is past the limit of {_LONGEST} characters")
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda raised: "^" + raised[0].translate(_RAISED), text.translate(_SIGNS))
     text = re.sub(r"(?<=[0-9]) *[xх] *(?=10)", "*", text)
+    text = re.sub(r",(?=[0-9]+ *\* *10 *(\^|\*\*))", ".", text)  # a mantissa has no thousands
     if re.search(r"[0-9]:[0-9]", text):
         raise ValueError("a colon may mean hours or minutes; write a unit, as in 90 min")
     if re.search(r"(^|\*) *10-[0-9]", text):
@@ -196,5 +197,5 @@ class _Arithmetic:
         if self.rest and re.match(r"\.?[0-9]", self.rest[-1]):
             return Amount(_literal(self.rest.pop()))
         if self.rest and self.rest[-1].isidentifier():
-            raise ValueError(f"a parameter is written ${{params.{self.rest[-1]}}}, and a number must be finite")
+            raise ValueError(f"'{self.rest[-1]}' is a word; write digits, or ${{params.NAME}} for a parameter")
         raise ValueError(f"'{self.rest[-1]}' is out of place" if self.rest else "a number is missing")

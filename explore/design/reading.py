@@ -18,7 +18,7 @@ from explore.design.problems import DesignError, KeyPath, Problem, dotted, shown
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _WORDS = {"true": True, "false": False, "null": None, "~": None}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,29}")
-_REAL = re.compile(r"[-+]?(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?|[0-9]+[eE][-+]?[0-9]{1,2})")
+_REAL = re.compile(r"[-+]?(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[12]?[0-9]{1,2})?|[0-9]+[eE][-+]?[12]?[0-9]{1,2})")
 
 # YAML chokes on `{a: ${b}}`, `{when: c[2]}` and `d: >= 1`. Private characters stand in for these signs while it reads.
 _SIGNS, _STAND_INS = "{}[]>", "\ue000\ue001\ue002\ue003\ue004"
@@ -72,7 +72,8 @@ def _measure(text: str, file: str) -> None:
     for event in yaml.parse(text, Loader=_LOADER):
         fault = None
         if isinstance(event, yaml.ScalarEvent):
-            values += 1
+            values += (size := 1 + len(event.value) // 100)
+            sizes[event.anchor or ""] = size
         elif isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, values))
             values += 1

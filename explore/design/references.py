@@ -12,6 +12,7 @@ from explore.design.quantities import is_quantity
 _OPENING = re.compile(r"\$\{")
 _INNERMOST = re.compile(r"\$\{([^${}]*)\}")
 _RESOLVER = re.compile(r"\$\{\s*([^${}:]*):")
+_NO_HYDRA = "`hydra` is refused: a design is data, and does not configure Hydra"
 _WORDINGS = ("logic", "when", "expect")
 
 
@@ -22,7 +23,9 @@ class _Unresolved(Exception):
 def refusals(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]:
     """What Hydra would run or fetch. A design is data, so these are refused by name."""
     if isinstance(value, str):
-        if "${" in value and (resolver := _RESOLVER.search(value)):
+        if path[:1] == ("defaults",) and re.match(r"/?hydra(/|$)", value):
+            yield path, _NO_HYDRA
+        elif "${" in value and (resolver := _RESOLVER.search(value)):
             yield (
                 path,
                 f"the resolver `{resolver[1]}` in {shown(value)} is refused: a design is data; use ${{params.x}}",
@@ -34,7 +37,7 @@ def refusals(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]:
             if "_target_" in words:
                 yield (*path, key), "`_target_` is refused: a design is data, and names no code to run"
             elif overriding and re.fullmatch(r"(\w+ )*[+~/]*hydra([/@].*)?", words[0]):
-                yield (*path, key), "`hydra` is refused: a design is data, and does not configure Hydra"
+                yield (*path, key), _NO_HYDRA
             else:
                 yield from refusals(key, (*path, key)) if "${" in words[0] else ()
                 yield from refusals(inner, (*path, key))
@@ -57,7 +60,6 @@ class References:
         self.problems = problems
         self.sources: dict[KeyPath, list[KeyPath]] = {}  # the keys to which each key refers
         self.failed: set[KeyPath] = set()
-        self._tables: dict[KeyPath, list[str]] = {}  # the `a.` of `${a.${b}}`, any entry of which may be read
         self._done: dict[KeyPath, Any] = {}
         self._open: list[KeyPath] = []
         self._values = 0
@@ -76,17 +78,6 @@ class References:
                 result = value.copy() if result is value else result
                 result[key] = new
         return result
-
-    def dependents(self, key: str) -> set[str]:
-        """The keys that refer to `key`, or to what is above or beneath it, directly or not."""
-        found, waiting = set[str](), [".".join(split_key(key)) + "."]
-        for changed in waiting:
-            for path, targets in self.sources.items():
-                reads = [dotted(target) + "." for target in targets] + self._tables.get(path, [])
-                if dotted(path) not in found and any(a.startswith(changed) or changed.startswith(a) for a in reads):
-                    found.add(dotted(path))
-                    waiting.append(dotted(path) + ".")
-        return found
 
     def _text(self, text: str, path: KeyPath) -> Any:
         if path not in self._done:
@@ -115,9 +106,6 @@ class References:
         while start := _OPENING.search(text, position):
             end = _closing(text, start.start())
             key = text[start.end() : end]
-            if "${" in key:
-                starts = re.findall(r"(?:^|(?<=\$\{))\s*([^${}]*)(?=\$\{)", key)
-                self._tables.setdefault(path, []).extend("" if "[" in s or s[:1] == "." else s for s in starts)
             for _ in range(limits.NESTING):
                 key = _INNERMOST.sub(lambda inner: _as_text(self._value(inner[1], path)), key) if "${" in key else key
             value = self._value(key, path)

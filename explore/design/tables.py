@@ -18,7 +18,7 @@ from explore.design.schema import FAILURE_KEYS, REPAIR_KEYS
 
 _EMPTY = re.compile(r"[-–—−]*|n/?a|н/?д|нет|none|null", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|итого\b.*|всего\b.*|сумма:?", re.IGNORECASE)
-_THREE_DECIMALS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}(?![0-9.,eEеЕ])")
+_THREE_DECIMALS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}(?![0-9.,eEеЕ]| *[·×*xх])")
 _SCALE = re.compile(r"10 ?(\^|\*\*|[-−⁻][369³⁶⁹]\b(?![-.])|[⁶⁹])|\b1?[eE]-0?[369]\b|\b(FITs?|ФИТ|FPMH|per million)\b")
 _LATEST_HEADING_ROW = 50
 _MOST_COLUMNS = 1000
@@ -151,6 +151,8 @@ class _Reader:
         cells = (str(row[n]) for row in self.rows.values() for n in numeric if n < len(row) and isinstance(row[n], str))
         plain = (re.match(r"[0-9 ]*([.,])[0-9]+(?![0-9.,])", cell) for cell in cells if not _THREE_DECIMALS.match(cell))
         marks = {found[1] for found in plain if found}
+        if not marks and self.grid.delimiter == ";":  # spreadsheets use semicolons because of decimal commas
+            return ","
         return marks.pop() if len(marks) == 1 else None
 
     def _read_row(self, number: int, row: Sequence[Cell]) -> None:
@@ -221,7 +223,7 @@ class _Reader:
             return text.replace(",", ".")
         if doubtful[1] == "," and self.decimal_mark and self.grid.delimiter == ",":
             return text.replace(",", "")
-        decimal, joined = text.replace(doubtful[1], self.decimal_mark or "."), text.replace(doubtful[1], "")
+        decimal, joined = text.replace(doubtful[0], doubtful[0] + "0"), text.replace(doubtful[1], "")
         raise ValueError(f"in {shown(text)} the mark may be for decimals or thousands; write {decimal} or {joined}")
 
 

@@ -12,6 +12,7 @@ from components.spelling import nearest, suggestion
 from explore.design import schema
 from explore.design.options import EngineSettings
 from explore.design.problems import KeyPath, Problems, shown
+from explore.design.quantities import evaluate, quantity
 from explore.design.schema import (
     BLOCK_KEYS,
     FAILURE_KEYS,
@@ -134,6 +135,8 @@ def _validate(kind: type[Checked], given: Any) -> Outcome[Checked]:
     if not isinstance(given, dict):
         return Outcome(None, (((), f"{shown(given)} is not a mapping of keys, such as {keys_of(kind)[-1]}"),))
     given = without_nulls(kind, given)
+    if not issubclass(kind, Spec):
+        given = {key: _setting(kind, key, value) for key, value in given.items()}
     try:
         spec, faults = kind.model_validate(given), []
     except ValidationError as error:
@@ -144,6 +147,18 @@ def _validate(kind: type[Checked], given: Any) -> Outcome[Checked]:
         except ValidationError:
             spec = None
     return Outcome(spec, (*faults, *_clashes(kind, given)))
+
+
+def _setting(kind: type[BaseModel], key: str, value: Any) -> Any:
+    """Let the numbers among settings be typed as all others are. What is no number is left for pydantic to refuse."""
+    annotation = kind.model_fields[key].annotation if key in kind.model_fields else None
+    if {int, float}.isdisjoint((annotation, *get_args(annotation))) or not isinstance(value, bool | str):
+        return value
+    try:
+        size, dimension = evaluate(str(value))
+        return float(size) if not any(dimension) else 3600 * quantity(value, "time" if key == "time_limit" else "number")
+    except ValueError:
+        return shown(value) if isinstance(value, bool) else value
 
 
 def _specs_in(annotation: Any) -> list[type[BaseModel]]:
