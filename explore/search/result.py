@@ -63,7 +63,7 @@ class Binding:
     """A requirement that stands in the way, and the nearest that any design came to it."""
 
     requirement: Requirement
-    nearest: Estimate | None  # None if the measure has no value
+    nearest: Estimate
     others_met: bool  # that design meets every other requirement, so easing this one is enough
 
 
@@ -78,6 +78,7 @@ class Optimization(Result):
     combinations: float  # the size of the space; infinite if a key is real
     seconds: float = 0.0
     runners_up: list[Layout] = field(default_factory=list)
+    near_misses: list[Layout] = field(default_factory=list)  # better than the best, but short of a requirement
     nearest: list[Layout] = field(default_factory=list)  # if none is feasible
     binding: list[Binding] = field(default_factory=list)
     tried: list[Trial] = field(default_factory=list)  # in the order of solving
@@ -107,6 +108,7 @@ class Optimization(Result):
         }
         if_any = {
             "runners_up": [layout.to_dict() for layout in self.runners_up],
+            "near_misses": [layout.to_dict() for layout in self.near_misses],
             "nearest": [layout.to_dict() for layout in self.nearest],
             "binding": [vars(binding.requirement) | {"nearest": binding.nearest} for binding in self.binding],
             "bound": self.bound and {self.objectives[0].measure: self.bound.value},
@@ -122,7 +124,12 @@ class Optimization(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """The chosen designs, then the runners-up or the nearest."""
-        roles = {"chosen": self.designs, "runner-up": self.runners_up, "nearest": self.nearest}
+        roles = {
+            "chosen": self.designs,
+            "runner-up": self.runners_up,
+            "near miss": self.near_misses,
+            "nearest": self.nearest,
+        }
         listed = [(role, layout) for role, layouts in roles.items() for layout in layouts]
         blank = {name: "" for _, layout in listed for name in layout.choices}
         return frame(

@@ -1,0 +1,35 @@
+"""`srn require`."""
+
+import argparse
+
+from components.errors import SrnError
+from explore.cli import DONE, NOT_MET
+from explore.cli.delivery import Run, add_design_arguments
+from explore.design import load
+from explore.report.pages.require import page
+from explore.search.require import require
+from explore.search.threshold import Threshold
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_design_arguments(parser)
+    parser.usage = "srn require DESIGN [KEY] [key=value ...] [--between LOW HIGH] [--json]"
+    parser.description = (
+        "With a KEY, such as blocks.unit.failure_rate: find its value that just meets the requirements.\n"
+        "Without one: apportion the requirements among the stages in series."
+    )
+    parser.add_argument("--between", nargs=2, metavar=("LOW", "HIGH"), help="look only between these values of KEY")
+
+
+def run(args: argparse.Namespace) -> int:
+    keys = [word for word in args.overrides if "=" not in word and word[:1] != "~"]
+    if len(keys) > 1:
+        raise SrnError(
+            f"name one key at a time, not {' and '.join(keys)}. To move several together, give them one param"
+        )
+    design = load(args.design, [word for word in args.overrides if word not in keys])
+    this_run = Run(args, design)
+    with this_run.working() as (pool, progress):
+        result = require(design, *keys, between=args.between, pool=pool, progress=progress)
+    this_run.deliver(result, page(result))
+    return NOT_MET if isinstance(result, Threshold) and not result.ranges else DONE
