@@ -1,7 +1,7 @@
 """Splitting a design into stages that share nothing, and that each have decisions of their own.
 
-Two things are shown, neither by sampling. From the file's references: which blocks a decision can change. From the
-expanded model, under every option: which blocks a stage is made of, and which instances, crews and stocks it holds.
+`reach` tells which blocks a decision can change. The expanded model tells, under every option, which blocks a stage is
+made of, and which instances, crews and stocks it holds.
 """
 
 from __future__ import annotations
@@ -28,14 +28,8 @@ from components.conditions import (
 from components.laws import Const
 from components.model import Element, Group, Logic, Model, Network, Vote
 from components.text import Text
-from explore.design import dependents
 from explore.design.design import Design
-from explore.design.references import longest_key, split_key
-from explore.search.decisions import Decision, Members
-from explore.search.space import Space
-
-_NAMED = ("blocks", "parts", "crews", "stocks")
-_HARMLESS = ("params", "name", "search", "variants", "scenarios")
+from explore.search.decisions import Decision
 
 
 class Inseparable(Exception):
@@ -44,25 +38,6 @@ class Inseparable(Exception):
     def __init__(self, reason: Text) -> None:
         super().__init__(reason)
         self.reason = reason
-
-
-def reaches(space: Space, design: Design, positions: Iterable[int]) -> dict[int, frozenset[str] | None]:
-    """The names of the blocks, parts, crews and stocks that each decision can change; None if it can change more."""
-    found: dict[int, frozenset[str] | None] = {}
-    for position in positions:
-        decision = space.decisions[position]
-        own = f"blocks.{decision.key}" if isinstance(decision, Members) else decision.key.lstrip("+")
-        changed = [split_key(key) for key in dependents(design, own)]
-        local = all(key[0] in _HARMLESS or (key[0] in _NAMED and len(key) > 1) for key in changed)
-        names = (_name(design, key) for key in changed if key[0] in _NAMED)
-        found[position] = frozenset(names) if local and not space.is_group(position) else None
-    return found
-
-
-def _name(design: Design, key: list[str]) -> str:
-    """Names may have dots in them."""
-    words = key[1:]
-    return ".".join(words[: longest_key(design.resolved.get(key[0]) or {}, words) or 1])
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from explore.search.composition import Composition
 from explore.search.ledger import Ledger
 from explore.search.options import MOST_EXPANSIONS, mixable
 from explore.search.outcome import TOTALS, Outcome, losses
-from explore.search.partition import Anatomy, Cluster, Inseparable, Partition, partition, reaches
+from explore.search.partition import Anatomy, Cluster, Inseparable, Partition, partition
+from explore.search.reach import reaches
 from explore.search.result import Objective, Stop, Technique
 from explore.search.space import Assignment, Space
 from explore.search.staged import Staged

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any
 
 from components.errors import SrnError
 from components.model import Group, Model, Reserve
-from components.spelling import suggestion
 from explore.design import has_key, vary
 from explore.design.design import Design
 from explore.design.editing import has_path
+from explore.design.loading import recipe_of
 from explore.design.search_spec import Range, SearchSpec
 from explore.search.decisions import Choice, Decision, Members, Span
 from explore.search.outcome import Point
@@ -60,10 +60,8 @@ class Space:
 
     def is_group(self, position: int) -> bool:
         decision = self.decisions[position]
-        recipe = self.design.recipe
-        if recipe is None or not isinstance(decision, Choice):
-            return False
-        return recipe.library.is_group(decision.key.lstrip("+"), decision.options[0])
+        library = recipe_of(self.design).library
+        return isinstance(decision, Choice) and library.is_group(decision.key.lstrip("+"), decision.options[0])
 
     def points(self) -> Iterator[Point]:
         return product(*(decision.values() for decision in self.decisions))
@@ -143,17 +141,9 @@ class Space:
 
     def _check_groups(self) -> None:
         frames = [frame for structure in self._structures if (frame := self._frame(structure))]
-        for group, given in self.spec.redundancy.items():
+        for group in self.spec.redundancy:
             if not any(_member_key(frame, group) for frame in frames):
-                known = [name for frame in frames for name in frame.resolved["blocks"] if _member_key(frame, name)]
-                raise SrnError(
-                    f"search.redundancy.{group}: there is no such parallel or standby group{suggestion(group, known)}"
-                )
-            known = [name for frame in frames for key in ("blocks", "parts") for name in frame.resolved.get(key) or ()]
-            for name in (name for name in given.of if name not in known):
-                raise SrnError(
-                    f"search.redundancy.{group}.of: there is no part or block {name!r}{suggestion(name, known)}"
-                )
+                raise SrnError(f"search.redundancy.{group}: under no structure is this a parallel or standby group")
 
     def _first_valid(self) -> Point:
         """The plainest point; if that is invalid, one that a random walk from it comes upon."""

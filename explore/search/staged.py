@@ -17,7 +17,8 @@ from explore.search.composition import Composition, layers
 from explore.search.options import Options, Workshop
 from explore.search.outcome import TOTALS, Point
 from explore.search.pareto import Indices
-from explore.search.partition import Anatomy, Cluster, Inseparable, merged, partition, reaches
+from explore.search.partition import Anatomy, Cluster, Inseparable, merged, partition
+from explore.search.reach import reaches
 from explore.search.result import Objective
 from explore.search.space import Assignment, Space
 
