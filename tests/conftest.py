@@ -7,6 +7,8 @@ import pytest
 
 # Tests already run side by side; more threads only make them wait for one another.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Child processes test this checkout, whichever one is installed.
+os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
 
 
 @dataclass

@@ -101,7 +101,9 @@ class _Builder:
         if self.maybe(0.6) if self.repairable is None else self.repairable:
             mending = self.around(0.08)
             transitions.append({"from": "broken", "to": "good", "rate": dict.fromkeys(self.rates(), mending)})
-        return self.add("machine", {"states": ["good", "worn", "broken"], "down": ["broken"], "transitions": transitions})
+        return self.add(
+            "machine", {"states": ["good", "worn", "broken"], "down": ["broken"], "transitions": transitions}
+        )
 
     def member(self, depth):
         if depth and self.room >= 3 and self.maybe(0.4):

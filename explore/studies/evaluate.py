@@ -112,11 +112,12 @@ def evaluate(
     detail: bool = True,
     pool: Pool | None = None,
     progress: Progress = no_progress,
-    solve: Callable[[Model, Request], Answer] = choice.solve,
+    solver: Callable[[Model, Request], Answer] | None = None,
 ) -> Evaluation:
     """Solve a design for `measures`: by default, those of its options, or else all.
 
     `detail` adds levels, curves and weak spots, unless the measures are limited. Sweeps and searches do without.
+    A `solver` of the caller's may know more than the model does, so nothing is then worked out from the model alone.
     """
     model = design.model
     chosen = design.options.measures if measures is None else tuple(measures)
@@ -131,7 +132,7 @@ def evaluate(
         pool=pool or Pool(),
         progress=progress,
     )
-    answer = solve(model, request)
+    answer = (solver or choice.solve)(model, request)
     essential = chosen or ("reliability", *(requirement.measure for requirement in design.requirements))
     _refuse_unsolved(design, answer, essential)
 
@@ -158,7 +159,7 @@ def evaluate(
         levels=answer.levels,
         curves=answer.curves,
         statistics=answer.statistics,
-        hand_methods=hand_methods(design, answer) if design.options.methods == "all" else (),
+        hand_methods=hand_methods(design, answer) if design.options.methods == "all" and not solver else (),
         warnings=tuple(dict.fromkeys(warnings)),
         interrupted=answer.interrupted,
     )
