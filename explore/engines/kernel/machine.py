@@ -199,17 +199,15 @@ class Machine(Record):
     reports: int
     reported: Ints  # with `build_tables(report=True)`, the nodes that may have gone up or down in this step
 
-    # Chances follow `script`, unless `drawing`. `probability` is that of the branch taken; when drawing, it is divided
-    # by the probability with which the branch was drawn.
+    # Chances follow `script`, and `probability` is that of the branch taken. With `drawing` they are drawn instead.
     probability: float
     choices: int
     scripted: int
     script: Ints
     drawing: bool
     drawn_chance: Reals
-    chance_stream: Ints
     chance_counts: Ints  # at 2c and 2c + 1, how often chance c came out false and true
-    stream_key: Ints
+    stream_key: Ints  # one for each timer, then one for each chance
     stream_position: Ints
     history_key: int
 

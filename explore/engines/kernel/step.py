@@ -70,7 +70,7 @@ def start(m: Machine) -> None:
         m.state[m.held_true_slot[rule]] = 0
     for agent in range(m.agents - 1, -1, -1):
         wake(m, agent)
-    _settle(m)
+    settle(m)
 
 
 def fire(m: Machine, timer: int) -> None:
@@ -116,7 +116,7 @@ def fire(m: Machine, timer: int) -> None:
         touch(m, m.grace_timer[subject], RESTARTED)
     else:
         assign(m, m.grace_slot[subject], SPENT)
-    _settle(m)
+    settle(m)
 
 
 def timer_law(m: Machine, timer: int) -> int:
@@ -217,9 +217,8 @@ def choose(m: Machine, chance: int) -> bool:
     if probability <= 0 or probability >= 1:
         return probability >= 1
     if m.drawing:
-        drawn = m.drawn_chance[chance]
-        outcome = uniform(m, m.chance_stream[chance]) < drawn
-        m.probability *= probability / drawn if outcome else (1 - probability) / (1 - drawn)
+        outcome = uniform(m, m.timers + chance) < m.drawn_chance[chance]
+        m.choices += 1
         m.chance_counts[2 * chance + outcome] += 1
         return outcome
     if m.choices == MOST_CHOICES:
@@ -259,7 +258,8 @@ def _fail(m: Machine, element: int) -> None:
         reveal(m, element)
 
 
-def _settle(m: Machine) -> None:
+def settle(m: Machine) -> None:
+    """Let the agents act until none has anything to do."""
     state = m.state
     acts = 0
     while m.pending > 0:

@@ -1,0 +1,29 @@
+"""The compiled simulator: `engine=simulate`.
+
+`program` makes a model ready, and `histories` is the event loop, with `clocks` and `shapes` under it. `pilot` decides
+for each measure whether it needs importance sampling, which is `contexts`, `training` and `tilts`. When to stop, and
+what the intervals are, is left to `engines.sampling`.
+"""
+
+import os
+
+from components.model import Model
+from explore.engines.answers import Answer, Request
+from explore.engines.sampling.driver import estimate
+from explore.engines.sampling.samplers import Simulator
+from explore.engines.simulate.pilot import Pilot
+from explore.engines.simulate.program import load_kernel
+from explore.engines.simulate.sampler import PACE
+
+
+def solve(model: Model, request: Request) -> Answer:
+    load_kernel(request.progress)
+    pilot = Pilot(request)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = request.settings.threads or cores or 1
+    answer = estimate(model, request, Simulator("simulate", PACE, pilot.sampler, threads, pilot.brake.pull))
+    answer.warnings += pilot.warnings
+    for name in answer.unsolved.keys() & pilot.undefined.keys():
+        del answer.unsolved[name]
+        answer.undefined[name] = pilot.undefined[name]
+    return answer

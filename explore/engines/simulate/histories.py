@@ -1,0 +1,258 @@
+"""The compiled event loop."""
+
+import math
+
+from explore.engines.kernel.compiler import inline
+from explore.engines.kernel.machine import ENDLESS_INSTANT, NONE, RESTARTED, UNTOUCHED
+from explore.engines.kernel.signals import spread, touch
+from explore.engines.kernel.step import fire, settle, start
+from explore.engines.kernel.streams import scramble, uniform
+from explore.engines.simulate.clocks import book_all, enter, first_leaf, review, slack
+from explore.engines.simulate.run import AT_END, AT_FAILURE, CUT_SHORT, Run
+from explore.engines.simulate.shapes import age_at
+from explore.engines.simulate.tilts import choose_strategy, note_failure, observe, reach_threshold, touch_scope, weigh
+
+_GOES_ON = -1
+
+
+def simulate(run: Run) -> None:
+    """Run histories until all are done, or `pause_at` is reached. Another call goes on from there."""
+    while run.done < run.count and run.work < run.pause_at and not run.error:
+        if not run.underway:
+            if run.learning and run.rows + run.cells + run.timers > run.most_rows:
+                run.count = run.done
+                return
+            _begin(run)
+        ending = _follow(run)
+        if ending != _GOES_ON:
+            _finish(run, ending)
+
+
+def _begin(run: Run) -> None:
+    run.history_key = scramble(run.seed_key + scramble(run.first + run.done))
+    for stream in range(run.strategy_stream + 1):
+        run.stream_position[stream] = 0
+    if run.tilted:
+        choose_strategy(run)
+    if run.start_is_fixed:
+        for slot in range(run.slots):
+            run.state[slot] = run.start_state[slot]
+    else:
+        start(run)
+        run.start_is_fixed = run.choices == 0
+        for slot in range(run.slots):
+            run.start_state[slot] = run.state[slot]
+    run.underway = True
+    run.now = 0.0
+    run.begin = run.begins[run.done]
+    run.end = run.begin + run.length
+    run.events_before = run.events
+    run.events += run.elements
+    run.instant_events = 0
+    run.latest_timer = NONE
+    run.system_up = 1
+    run.down_so_far = 0.0
+    run.longest_outage = -1.0
+    run.curve_point = 0
+    run.next_stop = _next_stop(run)
+    for entry in range(2 * run.leaves):
+        run.calendar[entry] = math.inf
+    for timer in range(run.timers):
+        run.law_now[timer] = NONE
+        run.leaf_timer[run.leaf_of[timer]] = NONE
+        if timer != run.silent_timer:
+            touch(run, timer, RESTARTED)
+    if run.watch_nodes:
+        run.reports = run.nodes
+        for node in range(run.nodes):
+            run.reported[node] = node
+            run.node_up[node] = 1
+
+
+def _follow(run: Run) -> int:
+    """Go on with the history, and tell how it ended."""
+    state, calendar = run.state, run.calendar
+    last_event = min(run.events_before + run.most_events, run.events + run.pause_at - run.work)
+    while True:
+        if run.touches > 0 or run.reports > 0 or state[run.system_slot] != run.system_up:
+            if run.error:
+                return _GOES_ON
+            if _take_stock(run):
+                return AT_FAILURE
+            if run.work >= run.pause_at:
+                last_event = run.events
+        if run.events >= last_event:
+            return CUT_SHORT if run.events - run.events_before >= run.most_events else _GOES_ON
+        time = calendar[1]
+        limit = time + slack(run, time)
+        if time >= run.next_stop and (time == math.inf or time - slack(run, time) > run.next_stop):
+            if _reach_stop(run, time):
+                return AT_END
+            continue
+        leaf = first_leaf(run, limit)
+        timer = run.leaf_timer[leaf]
+        run.events += 1
+        run.work += 1
+        if time - slack(run, time) > run.now:
+            run.now = time
+            run.instant_events = 0
+            run.latest_timer = timer
+        elif _stands_still(run, timer):
+            return _GOES_ON
+        if run.quick[timer]:
+            _flip(run, timer, leaf)
+        elif not run.tilted or reach_threshold(run, timer):
+            fire(run, timer)
+
+
+@inline
+def _flip(run: Run, timer: int, leaf: int) -> None:
+    """What `fire` and `review` come to for a quick timer. Most events are such."""
+    successor, element = run.successor[timer], run.timer_subject[timer]
+    run.law_now[timer] = NONE
+    due = math.inf
+    if successor != NONE:
+        law = run.only_law[successor]
+        run.law_now[successor] = law
+        run.leaf_timer[leaf] = successor
+        due = run.now + run.law_scale[law] * age_at(run, run.law_shape[law], -math.log(uniform(run, successor)))
+    enter(run, leaf, due)
+    up = run.timer_source[timer]
+    run.state[element] = 1 - up
+    run.state[run.first_up + element] = up
+    spread(run, run.first_up + element, 2 * up - 1)
+    if run.pending > 0:
+        settle(run)
+        if run.error:
+            touch(run, timer, RESTARTED)  # so that the loop looks at the error
+
+
+def _stands_still(run: Run, timer: int) -> bool:
+    """Count one more event at the same instant, and tell if they have become endless."""
+    run.latest_timer = max(run.latest_timer, timer)
+    run.instant_events += 1
+    if 2 * run.instant_events > run.most_acts + 100 * run.timers:
+        run.looping[timer] = 1
+    if run.instant_events > run.most_acts + 100 * run.timers:
+        run.error = ENDLESS_INSTANT
+    return run.error != 0
+
+
+def _take_stock(run: Run) -> bool:
+    """Record the settled state, and set the clocks by it. Tells whether the history ends here, in a failure."""
+    failed = run.system_up == 1 and run.state[run.system_slot] == 0
+    if run.watch_nodes:
+        for entry in range(run.reports):
+            _note_node(run, run.reported[entry], run.state[run.first_up + run.reported[entry]], failed)
+    run.reports = 0
+    if failed:
+        run.system_up = 0
+        run.down_since = run.now
+        if run.now > run.begin or run.begin == 0:
+            run.failures[run.done] += 1
+        if run.tilted and run.now >= run.begin:
+            run.last_blame[run.done] = note_failure(run)
+    elif run.system_up == 0 and run.state[run.system_slot] == 1:
+        _close_outage(run, run.now)
+    if run.tilted:
+        observe(run)
+    for entry in range(run.touches):
+        timer = run.touched[entry]
+        if not (failed and run.stop_at_failure):
+            review(run, timer, run.marks[timer] == RESTARTED)
+        run.marks[timer] = UNTOUCHED
+    run.work += run.touches
+    run.touches = 0
+    return failed and run.stop_at_failure
+
+
+def _close_outage(run: Run, until: float) -> None:
+    """Count the outage up to now, and for the curve up to `until`."""
+    run.system_up = 1
+    outage = run.now - max(run.down_since, run.begin)
+    if outage >= 0:
+        run.down_so_far += outage
+        if outage > run.longest_outage:
+            run.longest_outage = outage
+            run.blame[run.done] = run.last_blame[run.done]
+    while run.curve_point < run.curve_points:
+        time = run.curve_time[run.curve_point]
+        time += slack(run, time)
+        if time >= until:
+            break
+        run.curve_down[run.curve_point] = time >= run.down_since
+        run.curve_point += 1
+
+
+def _note_node(run: Run, node: int, up: int, system_failed: bool) -> None:
+    if up == run.node_up[node]:
+        return
+    run.node_up[node] = up
+    tally, first = run.node_tally, 4 * node
+    system_downtime = run.down_so_far + (0.0 if run.system_up else run.now - run.down_since)
+    if up:
+        tally[first + 1] += run.now - run.node_down_since[node]
+        tally[first + 3] += system_downtime - run.node_system_downtime[node]
+    else:
+        run.node_down_since[node], run.node_system_downtime[node] = run.now, system_downtime
+        tally[first] += 1
+        tally[first + 2] += system_failed
+
+
+def _next_stop(run: Run) -> float:
+    if run.tick > 0:
+        return (run.now // run.tick + 1) * run.tick
+    return run.band_end[run.band] if run.band < run.bands else run.end
+
+
+def _reach_stop(run: Run, next_event: float) -> bool:
+    """Move on to the next stop, which comes before the next event. Tells whether the history ends there."""
+    run.now = run.next_stop
+    run.latest_timer = run.timers
+    if run.tick > 0:
+        for entry in range(run.recurrences):
+            if run.state[run.recurring[entry]] != run.start_state[run.recurring[entry]]:
+                # Nothing changes before the next event.
+                run.next_stop = math.inf
+                if next_event < math.inf:
+                    ticks = -(-(next_event - slack(run, next_event)) // run.tick)
+                    run.next_stop = max(ticks * run.tick, next_event)
+                return run.now == math.inf
+        return True
+    if run.band == run.bands:
+        return True
+    run.band += 1
+    run.next_stop = _next_stop(run)
+    touch_scope(run, NONE)
+    return False
+
+
+def _finish(run: Run, ending: int) -> None:
+    history = run.done
+    if run.watch_nodes:
+        for node in range(run.nodes):
+            _note_node(run, node, 1, False)
+    run.ending[history], run.end_time[history] = ending, run.now
+    run.last_outage[history] = -1.0 if run.system_up else run.now - run.down_since
+    if not run.system_up:
+        _close_outage(run, math.inf)
+    run.downtime[history] = run.down_so_far
+    weight = 1.0
+    if run.tilted:
+        book_all(run)
+        weigh(run, run.longest_outage >= 0)
+        weight = math.exp(run.log_weight[history])
+    for level in range(run.level_count):
+        if run.state[run.level_slot[level]]:
+            run.level_sums[level] += weight
+            run.level_sums[run.level_count + level] += weight * weight
+    for point in range(run.curve_point):
+        if run.curve_down[point]:
+            run.curve_sums[point] += weight
+            run.curve_sums[run.curve_points + point] += weight * weight
+    for entry in range(4 * run.nodes if run.watch_nodes else 0):
+        run.node_sums[entry] += weight * run.node_tally[entry]
+        run.node_tally[entry] = 0.0
+    run.underway = False
+    run.done += 1
+    run.work += 1

@@ -1,0 +1,94 @@
+"""Batches of compiled histories, in the form that the sampling driver takes."""
+
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from components.laws import Floats
+from components.text import Text
+from explore.engines.answers import EngineError
+from explore.engines.sampling.samplers import Lives, Missions, Pace, Stretches, Watch, Window
+from explore.engines.simulate.program import Program, Question
+from explore.engines.simulate.run import AT_FAILURE, CUT_SHORT, Run
+
+PACE = Pace(batch_events=1_000_000, history_events=20_000_000, precision=0.01)
+
+# An event under importance sampling costs several plain ones, and the driver sizes its batches by events.
+TILTED_COST = 4
+
+
+@dataclass
+class Brake:
+    """Stops the batches that other threads of this process are running."""
+
+    pulled: bool = False
+
+    def pull(self) -> None:
+        self.pulled = True
+
+    def check(self) -> None:
+        if self.pulled:
+            raise CancelledError
+
+
+@dataclass(frozen=True)
+class CompiledSampler:
+    program: Program
+    brake: Brake
+    open_ended: bool = False  # lives may be given up, as their horizon is not the mission's
+    tilting: dict[str, Any] | None = None
+    cycles: Question | None = None  # of regeneration
+    window: Window | None = None
+
+    @property
+    def weighted(self) -> bool:
+        return self.tilting is not None
+
+    @property
+    def regenerative(self) -> bool:
+        return self.cycles is not None
+
+    @property
+    def technique(self) -> Text | None:
+        if self.regenerative:
+            return Text("rare event: importance sampling over regeneration cycles")
+        return Text("rare event: importance sampling") if self.weighted else None
+
+    def _run(self, question: Question, first: int, begins: Floats) -> tuple[Run, int, Floats]:
+        """The finished run, its cost in events, and the weights."""
+        run = self.program.execute(self.program.prepare(question, first, begins, self.tilting), self.brake.check)
+        if self.weighted:
+            return run, TILTED_COST * run.work, np.exp(np.asarray(run.log_weight))
+        return run, run.events, np.ones(len(begins))
+
+    def lives(self, first: int, count: int, horizon: float) -> Lives:
+        plain = Question(horizon, stop_at_failure=True, cut_at=PACE.history_events if self.open_ended else None)
+        run, events, weights = self._run(self.cycles or plain, first, np.zeros(count))
+        ending, time = np.asarray(run.ending), np.asarray(run.end_time)
+        if self.regenerative:
+            if np.any(ending == CUT_SHORT):
+                raise EngineError(Text("mttf: a history took too long to fail or to come back to its starting state"))
+            time = np.where(np.isinf(time), time, time * weights)
+        return Lives(events, time, weights * (ending == AT_FAILURE))
+
+    def missions(self, first: int, count: int, watch: Watch) -> Missions:
+        question = Question(self.program.model.mission.time, watch=watch)
+        run, events, weights = self._run(question, first, np.zeros(count))
+        levels = np.reshape(np.asarray(run.level_sums), (2, -1)) if watch.levels else None
+        if watch.levels and self.weighted:  # a level that is not rare would only be blurred by the weights
+            levels = replace(self, tilting=None).missions(first, count, Watch(levels=True)).levels
+        return Missions(
+            events,
+            weights * np.asarray(run.downtime),
+            weights * (np.asarray(run.last_outage) >= 0),
+            levels,
+            np.reshape(np.asarray(run.curve_sums), (2, -1)) if watch.curve_times else None,
+            np.reshape(np.asarray(run.node_sums), (-1, 4)) if watch.statistics else None,
+        )
+
+    def stretches(self, first: int, starts: Floats, length: float) -> Stretches:
+        run, events, weights = self._run(Question(length), first, starts)
+        time = np.full(len(starts), length)
+        return Stretches(events, time, weights * np.asarray(run.downtime), weights * np.asarray(run.failures))
