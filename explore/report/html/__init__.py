@@ -29,13 +29,13 @@ _TIMELINE = Text("State timeline")
 def render(result: object, page: Page, lang: Language) -> str:
     """The whole file: the page, with the figures that this kind of result has."""
     say = partial(translate, lang=lang)
-    figures, inputs = _figures(result, say)
+    figures, after = _figures(result, say)
     # A figure takes the place of the table that stands for it in a terminal.
     titles = {figure.title for figure in figures}
     tables = [table_section(table, say) for table in page.tables if table.title not in titles]
     # The main table comes before the figures, unless it would push them out of sight.
     first = int(any(len(table.rows) <= _LONG_TABLE and table.title not in titles for table in page.tables[:1]))
-    sections = [*tables[:first], *figures, *tables[first:], *inputs]
+    sections = [*tables[:first], *figures, *tables[first:], *after]
     return document(page, [section for section in sections if section.content], lang, say)
 
 
@@ -51,14 +51,14 @@ def _figures(result: object, say: Say) -> tuple[list[Section], list[Section]]:
         case Sweep():
             shown = next((each for each in result.evaluations if each.meets_requirements), result.evaluations[0])
             point = settings({key: shown.design.overrides.get(key) for key in result.axes})
-            figures = [Section(Text("Plots"), sweep_figure(result, say)), _diagram(shown.design, say, point)]
-            return figures, [inputs_section(result.design, result.evaluations, say)]
+            after = [_diagram(shown.design, say, point), inputs_section(result.design, result.evaluations, say)]
+            return [Section(Text("Plots"), sweep_figure(result, say))], after
         case Comparison():
             designs = {contender.name: contender.evaluation.design for contender in result.contenders}
             drawn = dict.fromkeys([(result.best or result.contenders[0]).name, result.baseline])
-            figures = [Section(Text("Plots"), comparison_figure(result, say))]
-            figures += [_diagram(designs[name], say, name, f"variant-{n}") for n, name in enumerate(drawn, start=1)]
-            return figures, [inputs_section(designs[result.baseline], result.evaluations, say)]
+            after = [_diagram(designs[name], say, name, f"variant-{n}") for n, name in enumerate(drawn, start=1)]
+            after.append(inputs_section(designs[result.baseline], result.evaluations, say))
+            return [Section(Text("Plots"), comparison_figure(result, say))], after
         case Optimization():
             evaluations = [layout.evaluation for layout in result.designs or result.nearest]
             which = Text("the first design of the front") if len(result.designs) > 1 else Text("the chosen design")

@@ -97,6 +97,7 @@ One row for each variant, the best by the ranking measure on top; the baseline i
 One row for each value of {keys}.: Каждая строка — значение {keys}.
 Each measure against {key}. Only the markers are computed; lines join them.: Зависимость показателей от {key}. Рассчитаны только отмеченные точки; линии лишь соединяют их.
 Columns are values of {key}, and rows of {keys}.: Столбцы — значения {key}, строки — значения {keys}.
+Columns are values of {key}.: Столбцы — значения {key}.
 The darker the cell, the greater the measure; point at a cell for its figures.: Чем темнее ячейка, тем больше показатель; значения видны при наведении.
 × marks a design that does not meet the requirement on that measure.: Знаком × отмечены варианты, не удовлетворяющие требованию к этому показателю.
 A cell is grey where the design could not be evaluated, or the measure does not apply.: Ячейка серая там, где расчёт не удался или показатель не применим.

@@ -31,7 +31,8 @@ MARKERS = {
     "triangle-left": "◀",
     "triangle-right": "▶",
 }
-BLUE, ORANGE, GREEN, RED, INK, GREY = (COLOURS[position] for position in (0, 1, 2, 5, 6, 7))
+BLUE, ORANGE, GREEN, INK, GREY = (COLOURS[position] for position in (0, 1, 2, 6, 7))
+RED = "#b33a00"
 
 FULL, HALF = 860, 420
 _FONT = 'Arial, "Liberation Sans", Helvetica, sans-serif'
@@ -63,7 +64,7 @@ class Chart:
         """A labelled line across the plot, at a position on that axis."""
         other = "y" if axis == "x" else "x"
         ends = {f"{axis}0": position, f"{axis}1": position, f"{other}0": 0, f"{other}1": 1, f"{other}ref": "paper"}
-        line = {"type": "line", "layer": "below", "line": {"color": colour, "width": 1.3, "dash": dash}, **ends}
+        line = {"type": "line", "line": {"color": colour, "width": 1.2, "dash": dash}, **ends}
         label = {"text": plain(text), "showarrow": False, "font": {"color": colour, "size": 11}, "yanchor": "bottom"}
         if axis == "x":
             side = "right" if position > 0.8 else "left" if position < 0.2 else "center"

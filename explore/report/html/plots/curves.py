@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from components.text import Text
+from explore.design.design import Requirement
 from explore.engines.answers import Curve
 from explore.report import numbers
 from explore.report.html.markup import Markup, Say, tag
 from explore.report.html.plots import charts
 from explore.report.html.plots.charts import Chart, Spec
-from explore.report.html.plots.scales import MeasureScale, Scale, titled
+from explore.report.html.plots.scales import MeasureScale, Scale, limit_size, titled
 from explore.report.pages.figures import LABELS
 from explore.studies.evaluate import Evaluation
 
@@ -62,13 +64,26 @@ def _same(first: Curve, second: Curve) -> bool:
     return first.value.shape == second.value.shape and np.allclose(first.value, second.value, rtol=1e-6, atol=0)
 
 
+def _limits(evaluation: Evaluation, view: _View) -> tuple[Requirement, ...]:
+    """The requirements on a curve's end. On a linear scale, one that is far off would press the curve flat."""
+    limits = []
+    for limit in evaluation.design.requirements:
+        if limit.measure == view.measure:
+            limits.append(limit)
+        elif {limit.measure, view.measure} == {"reliability", "unreliability"} and view.measure:
+            relation: Literal[">=", "<="] = "<=" if limit.relation == ">=" else ">="
+            limits.append(Requirement(view.measure, relation, limit_size(limit, complement=True)))
+    reach = np.inf if view.logarithmic else 5 * view.curve.high.max()
+    return tuple(limit for limit in limits if limit_size(limit, view.complement) <= reach)
+
+
 def _notes(evaluation: Evaluation, view: _View) -> list[Text]:
     notes = {
         "simulation": [Text("The band is the 95% interval at each time.")],
         "bounds": [Text("The truth is certainly within the band.")],
         "exact": [],
     }[view.curve.method]
-    if any(requirement.measure == view.measure for requirement in evaluation.design.requirements):
+    if _limits(evaluation, view):
         notes.append(Text("The dashed red line is required at the end of the mission."))
     return notes
 
@@ -78,8 +93,8 @@ def _chart(evaluation: Evaluation, view: _View, width: int, say: Say) -> Chart:
     unit, unit_name = (_YEAR, Text("Time, years")) if end >= 2 * _YEAR else (1, Text("Time, h"))
     x = {"range": [0, end / unit], "title": {"text": say(unit_name)}, "exponentformat": "none", "nticks": 9}
     values, lows, highs = curve.value.tolist(), curve.low.tolist(), curve.high.tolist()
-    limits = tuple(limit for limit in evaluation.design.requirements if limit.measure == view.measure)
-    sizes = [*values, *highs, *(1 - limit.limit if view.complement else limit.limit for limit in limits)]
+    limits = _limits(evaluation, view)
+    sizes = [*values, *highs, *(limit_size(limit, view.complement) for limit in limits)]
     sizes = [size for size in sizes if 0 < size < np.inf]
     scale = Scale.over(sizes, view.complement, view.logarithmic)
     if not scale.logarithmic:

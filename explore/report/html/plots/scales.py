@@ -63,7 +63,7 @@ class Scale:
             first, last = math.floor(math.log10(self.low)), math.ceil(math.log10(self.high))
             decades = math.log10(self.high) - math.log10(self.low)
             leads = (1, 2, 5) if 3 * decades <= count + 1 else (1, 3) if 2 * decades <= count + 1 else (1,)
-            stride = max(1, math.ceil(decades / (count + 1)))
+            stride = max(1, math.ceil(decades / (count + 2)))
             return [
                 float(f"{lead}e{power}") for power in range(first, last + 1) if power % stride == 0 for lead in leads
             ]
@@ -106,7 +106,7 @@ class MeasureScale:
         high = any(estimate.value > 0.5 for estimate in estimates)
         complement = known.quantity == "probability" and known.more_is_better and high
         limits = tuple(dict.fromkeys(requirement for requirement in requirements if requirement.measure == measure))
-        sizes = [_limit_size(limit, complement) for limit in limits]
+        sizes = [limit_size(limit, complement) for limit in limits]
         for estimate in estimates:
             size = estimate.opposite() if complement else estimate
             # An interval that reaches 0 or infinity runs off the plot, and does not stretch it.
@@ -120,14 +120,14 @@ class MeasureScale:
         return middle, round(middle - min(ends), 5), round(max(ends) - middle, 5)
 
     def place_limit(self, limit: Requirement) -> float:
-        return self.scale.place(_limit_size(limit, self.scale.complement)) or 0.0
+        return self.scale.place(limit_size(limit, self.scale.complement)) or 0.0
 
     @property
     def title(self) -> str:
         return titled(LABELS[self.measure], MEASURES[self.measure].unit, self.scale)
 
 
-def _limit_size(limit: Requirement, complement: bool) -> float:
+def limit_size(limit: Requirement, complement: bool) -> float:
     return float(1 - Decimal(repr(limit.limit))) if complement else limit.limit
 
 

@@ -32,7 +32,7 @@ class _Look:
 _UP = _Look(Text("up"), "#8fc3e6")
 _WAITING = _Look(Text("waiting in reserve"), "#d9e3ec", 1)
 _OTHER = _Look(Text("in another state or level"), "#f2c94c", 2)
-_DOWN = _Look(Text("down"), "#b33a00", 3)
+_DOWN = _Look(Text("down"), charts.RED, 3)
 _BLUR = _Look(Text("the mode changes too often to draw"), "#929ba7")
 
 

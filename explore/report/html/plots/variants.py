@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from components.measures import MEASURES
+from components.measures import MEASURES, Quantity
 from components.text import Text
 from explore.engines.answers import Estimate
 from explore.report import numbers
@@ -22,6 +22,7 @@ from explore.studies.evaluate import Evaluation
 from explore.studies.sweep import Sweep
 
 _MOST_ROWS = 40
+_NAME_SHARE = 0.38  # of a plot's width, for the names of its rows
 _DENSE = 6  # from this many values on both of two axes, a heat map reads better than lines
 _AMOUNT = re.compile(r"(-?\d+(?:\.\d*)?(?:e[-+]?\d+)?)\s*([^\d\s.,]*)")
 _HEAT = [[0, "#f4f9fd"], [0.5, "#a9d0ea"], [1, "#4f9fd3"]]  # light throughout, so that figures can be read on it
@@ -82,13 +83,17 @@ def comparison_figure(comparison: Comparison, say: Say) -> Markup:
     entries = [_entry([contender.name], contender.evaluation, measures, say) for contender in shown]
     scales = _scales([contender.evaluation for contender in shown], measures)
     colours = [charts.ORANGE if contender.name == comparison.baseline else charts.BLUE for contender in shown]
-    plots = [_rows([contender.name for contender in shown], entries, colours, *sized, say) for sized in _sized(scales)]
+    plots = _row_plots([contender.name for contender in shown], entries, colours, scales, say)
     caption = [Text("One row for each variant, the best by the ranking measure on top; the baseline is orange.")]
     return charts.figure(plots, [*caption, *_notes(scales, entries)], say)
 
 
-def _sized(scales: Sequence[MeasureScale]) -> list[tuple[MeasureScale, int]]:
-    return list(zip(scales, charts.widths(len(scales)), strict=True))
+def _row_plots(
+    names: Sequence[str], entries: Sequence[_Entry], colours: Sequence[str], scales: Sequence[MeasureScale], say: Say
+) -> list[Chart]:
+    narrow = all(text_width(name, 11) <= _NAME_SHARE * charts.HALF for name in names)
+    widths = charts.widths(len(scales)) if narrow else [charts.FULL] * len(scales)
+    return [_rows(names, entries, colours, scale, width, say) for scale, width in zip(scales, widths, strict=True)]
 
 
 def _rows(
@@ -103,7 +108,7 @@ def _rows(
             | {"marker": charts.markers(colour, (entry.acceptable for entry in own.values()), size=10)}
         )
     x = scale.scale.axis(say, count=6 if width == charts.FULL else 3)
-    chart = Chart(say(scale.title), data, x, charts.row_axis(names, 0.38 * width), width, 64 + 22 * len(names))
+    chart = Chart(say(scale.title), data, x, charts.row_axis(names, _NAME_SHARE * width), width, 54 + 19 * len(names))
     chart.draw_limits("x", scale, say)
     return chart
 
@@ -127,6 +132,7 @@ class _Grid:
         self.others = [key for key in axes if key != self.key and len(axes[key]) > 1]
         rows: dict[tuple[int, ...], list[_Entry]] = {}
         self.names: list[str] = []
+        self.entries: list[_Entry] = []  # in the order of the sweep
         positions = product(*(range(len(values)) for values in axes.values()))
         for position, point in zip(positions, sweep.points, strict=False):  # an interrupted sweep ends early
             row = tuple(index for key, index in zip(axes, position, strict=True) if key != self.key)
@@ -134,9 +140,9 @@ class _Grid:
                 rows[row] = []
                 self.names.append(", ".join(setting(point.overrides[key]) for key in self.others))
             heading = [settings({key: point.overrides[key]}) for key in axes]
-            rows[row].append(_entry(heading, point.evaluation, measures, say))
+            self.entries.append(_entry(heading, point.evaluation, measures, say))
+            rows[row].append(self.entries[-1])
         self.rows = list(rows.values())
-        self.entries = [entry for row in self.rows for entry in row]
 
 
 def sweep_figure(sweep: Sweep, say: Say) -> Markup | None:
@@ -146,17 +152,15 @@ def sweep_figure(sweep: Sweep, say: Say) -> Markup | None:
     grid, scales = _Grid(sweep, measures, say), _scales(sweep.evaluations, measures)
     amounts = _amounts(grid.values)
     if amounts is None and len(grid.entries) <= _MOST_ROWS:
-        names = [
-            ", ".join(filter(None, (name, setting(value))))
-            for name, row in zip(grid.names, grid.rows, strict=True)
-            for value in grid.values[: len(row)]
-        ]
-        plots = [_rows(names, grid.entries, [charts.BLUE] * len(names), *sized, say) for sized in _sized(scales)]
-        caption = Text("One row for each value of {keys}.", keys=", ".join([*grid.others, grid.key]))
+        keys = [key for key, values in sweep.axes.items() if len(values) > 1]
+        names = [", ".join(setting(point.overrides[key]) for key in keys) for point in sweep.points]
+        plots = _row_plots(names, grid.entries, [charts.BLUE] * len(names), scales, say)
+        caption = Text("One row for each value of {keys}.", keys=", ".join(keys))
         return charts.figure(plots, [caption, *_notes(scales, grid.entries)], say)
     if amounts is None or len(grid.rows) > len(charts.COLOURS) or min(len(grid.rows), len(grid.values)) >= _DENSE:
         return _heat_figure(grid, scales, say)
-    plots = [_lines(grid, *amounts, *sized, say) for sized in _sized(scales)]
+    widths = charts.widths(len(scales))
+    plots = [_lines(grid, *amounts, scale, width, say) for scale, width in zip(scales, widths, strict=True)]
     signs = zip(charts.COLOURS, charts.MARKERS.values(), grid.names, strict=False)
     legend = [f"{', '.join(grid.others)}: ", *(charts.key(*sign) for sign in signs)] if grid.others else None
     caption = Text("Each measure against {key}. Only the markers are computed; lines join them.", key=grid.key)
@@ -189,7 +193,9 @@ def _lines(grid: _Grid, amounts: list[float], unit: str, scale: MeasureScale, wi
 
 def _heat_figure(grid: _Grid, scales: Sequence[MeasureScale], say: Say) -> Markup:
     caption = [
-        Text("Columns are values of {key}, and rows of {keys}.", key=grid.key, keys=", ".join(grid.others) or "—"),
+        Text("Columns are values of {key}, and rows of {keys}.", key=grid.key, keys=", ".join(grid.others))
+        if grid.others
+        else Text("Columns are values of {key}.", key=grid.key),
         Text("The darker the cell, the greater the measure; point at a cell for its figures."),
     ]
     if not all(entry.acceptable for entry in grid.entries):
@@ -202,6 +208,14 @@ def _heat_figure(grid: _Grid, scales: Sequence[MeasureScale], say: Say) -> Marku
 def _thinned(axis: Spec, most: int) -> Spec:
     stride = -(-len(axis["tickvals"]) // most)
     return axis | {key: axis[key][::stride] for key in ("tickvals", "ticktext")} | {"showgrid": False}
+
+
+def _cell_value(kind: Quantity, estimate: Estimate) -> str:
+    if estimate.method != "exact":
+        return numbers.value_of(kind, estimate)
+    if kind == "probability":
+        return numbers.probability(estimate.value, estimate.opposite().value, 2)
+    return numbers.number(estimate.value, 3)
 
 
 def _heat_map(grid: _Grid, scale: MeasureScale, say: Say) -> Chart:
@@ -222,11 +236,11 @@ def _heat_map(grid: _Grid, scale: MeasureScale, say: Say) -> Chart:
         "colorscale": _HEAT,
         "colorbar": {"thickness": 12, "outlinewidth": 0, **scale.scale.ticks(say, 3 if len(rows) < 6 else 5)},
     }
-    room = 540 / len(columns)
+    room = (700 - min(190, max(text_width(name, 11) for name in grid.names))) / len(columns)
     texts = {cell: "" if met else "×" for cell, (_, met) in cells.items()}
     if len(rows) <= _MOST_ROWS and room > 30:
         heat |= {"xgap": 1, "ygap": 1}
-        full = {cell: f"{say(numbers.value_of(kind, cells[cell][0]))} {mark}".strip() for cell, mark in texts.items()}
+        full = {cell: f"{say(_cell_value(kind, cells[cell][0]))} {mark}".strip() for cell, mark in texts.items()}
         texts = full if all(text_width(text, 10) < room for text in full.values()) else texts
     texts = {cell: text for cell, text in texts.items() if text}
     figures = {
