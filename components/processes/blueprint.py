@@ -91,8 +91,8 @@ class Blueprint:
         self.rules = Readers({index: rule.when for index, rule in enumerate(model.rules)})
         self.levels = {i: [reader(level.condition) for level in g.levels] for i, g in model.groups.items() if g.levels}
         self.owned: dict[int | None, list[int]] = defaultdict(list)
-        for index, node in enumerate(model.nodes):
-            self.owned[node.owner].append(index)
+        for index, instance in enumerate(model.nodes):
+            self.owned[instance.owner].append(index)
         self.switches_of: dict[int, set[int]] = defaultdict(set)  # by node, as places in `model.switching`
         for place, index in enumerate(model.switching):
             for read in model.groups[index].inputs:

@@ -1,6 +1,5 @@
 """What a user's own SimPy process sees of a running model. This is public, and stays stable."""
 
-import inspect
 import random
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
@@ -93,7 +92,7 @@ class Handle:
 def attach(processes: Iterable[Process], handle: Handle) -> None:
     for process in processes:
         generator = process(handle) if callable(process) else None
-        if not inspect.isgenerator(generator):
+        if not isinstance(generator, Generator):
             raise SrnError(
                 f"processes: {process!r} is not a generator function. Pass the function itself, which takes the handle"
                 " and yields SimPy events."

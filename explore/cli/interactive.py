@@ -11,7 +11,7 @@ from components.errors import SrnError
 from components.processes.experiment import Experiment
 from components.processes.luck import Outcomes
 from components.scenarios import Scenario
-from explore.design import load, to_yaml
+from explore.design import load, standalone, to_yaml
 from explore.design.design import Design
 from explore.report.folder import RunFolder
 from explore.report.pages.verify import log_lines, step_lines
@@ -167,7 +167,7 @@ class _Dialogue:
             for step, result in zip(self._steps, self._result.steps, strict=True)
         ]
         saved = {**self._saved, name: steps}
-        whole = {**self._design.resolved, "scenarios": {**own, **saved}}
+        whole = {**standalone(self._design), "scenarios": {**own, **saved}}
         result, _ = run_scenario(self._experiment, load(whole).scenarios[list(whole["scenarios"]).index(name)])
         self._saved, self.results[name] = saved, replace(result, name=name)
         tell(to_yaml({"scenarios": {name: steps}}))
