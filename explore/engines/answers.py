@@ -101,6 +101,9 @@ class NodeStatistics:
 class Request:
     measures: tuple[str, ...]  # never totals, which the model itself gives
     settings: EngineSettings = field(default_factory=EngineSettings)
+    # Of `measures`, those that nobody asked for by name. A simulation gives them with whatever interval it has once
+    # the others are precise, and the exact engine may leave one unsolved rather than spend long on it.
+    incidental: frozenset[str] = frozenset()
     levels: bool = False
     curve_times: tuple[float, ...] = ()  # rising, within the mission
     statistics: bool = False

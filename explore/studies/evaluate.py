@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CURVE_POINTS = 100
+_INCIDENTAL = frozenset({"gamma_life", "mean_availability", "point_availability"})
 _OPPOSITES = {
     "reliability": "unreliability",
     "unreliability": "reliability",
@@ -123,9 +124,11 @@ def evaluate(
     chosen = design.options.measures if measures is None else tuple(measures)
     asked = tuple(MEASURES) if chosen is None else tuple(dict.fromkeys(chosen))
     detail = detail and chosen is None
+    essential = chosen or ("reliability", *(requirement.measure for requirement in design.requirements))
     request = Request(
         measures=tuple(name for name in asked if name not in model.totals),
         settings=design.engine,
+        incidental=_INCIDENTAL.difference(essential),
         levels=chosen is None and any(group.levels for group in model.groups.values()),
         curve_times=tuple(np.linspace(0, model.mission.time, _CURVE_POINTS + 1)[1:].tolist()) if detail else (),
         statistics=detail,
@@ -133,7 +136,6 @@ def evaluate(
         progress=progress,
     )
     answer = (solver or choice.solve)(model, request)
-    essential = chosen or ("reliability", *(requirement.measure for requirement in design.requirements))
     _refuse_unsolved(design, answer, essential)
 
     known = answer.measures | {name: Estimate.exact(total) for name, total in model.totals.items()}
