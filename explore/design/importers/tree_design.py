@@ -154,7 +154,9 @@ class _Writer:
         for gate in tree.of_kind("seq"):
             for early, late in pairwise(gate.inputs):
                 for event in sorted(tree.beneath(late) & tree.events.keys()):
-                    early_up, late_up = (self._up_without(name, event, gate, {}) for name in (early, late))
+                    # An event in the sequence itself waits for its predecessor, even one that it is a part of.
+                    early_up = self.names[early] if late == event else self._up_without(early, event, gate, {})
+                    late_up = self._up_without(late, event, gate, {})
                     if early_up is None:
                         continue
                     if tree.events[event].probability:

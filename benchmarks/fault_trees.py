@@ -1,0 +1,118 @@
+"""Public dynamic fault trees beside Storm's DFT analysis: `python -m benchmarks.fault_trees --data DIR`.
+
+DIR/galileo holds the trees and an expected.csv. Each tool reads a tree and solves it for the measures listed there, in
+a fresh process, and the figure is CPU time once the tool is loaded. A wrong answer is shown in place of a time.
+"""
+
+import argparse
+import csv
+import math
+import multiprocessing
+import statistics
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+TARGET = 10.0  # seconds for one tree
+CAP = 12.0  # seconds after which a tool is stopped
+
+Questions = list[tuple[float, str]]  # the mission time and the measure
+Tool = Callable[[Path, Questions], list[float]]
+
+# Solved first, untimed, so that each tool has loaded its libraries and its compiled code.
+_WARM_UP = "toplevel T;\nT wsp A B C D E F G H I J;\n" + "".join(
+    f"{name} lambda={rate} dorm=0.5;\n" for rate, name in enumerate("ABCDEFGHIJ", start=1)
+)
+
+
+def with_srn(tree: Path, questions: Questions) -> list[float]:
+    from explore.design import load
+    from explore.studies.evaluate import evaluate
+
+    values = {}
+    for hours in dict.fromkeys(hours for hours, _ in questions):
+        design = load(tree, {"mission.time": hours, "engine": "exact", "engine.threads": 1})
+        found = evaluate(design, measures=[name for when, name in questions if when == hours]).measures
+        values |= {(hours, name): estimate.value for name, estimate in found.items()}
+    return [values[question] for question in questions]
+
+
+def with_storm(tree: Path, questions: Questions) -> list[float]:
+    """With symmetry reduction, and modules solved apart where Storm can: for probabilities, but not the MTTF."""
+    import stormpy
+    from stormpy import dft
+
+    prepared = dft.prepare_for_analysis(dft.load_dft_galileo_file(str(tree)))
+    values = {}
+    for measure in dict.fromkeys(name for _, name in questions):
+        asked = [question for question in questions if question[1] == measure]
+        texts = ('Tmin=? [F "failed"]' if measure == "mttf" else f'Pmin=? [F<={hours} "failed"]' for hours, _ in asked)
+        environment = dft.DftEnvironment()
+        environment.model_builder_environment.use_symmetry_reduction = True
+        environment.analysis_environment.use_modularisation = measure != "mttf"
+        found = dft.analyze_dft(prepared, stormpy.parse_properties(";".join(texts)), environment=environment)
+        values |= dict(zip(asked, found, strict=True))
+    return [values[question] for question in questions]
+
+
+def _work(tool: Tool, tree: Path, questions: Questions, pipe: Connection) -> None:
+    import os
+    import tempfile
+
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs to standard output
+    with tempfile.TemporaryDirectory() as folder:
+        (small := Path(folder) / "warm_up.dft").write_text(_WARM_UP, encoding="utf-8")
+        tool(small, [(1.0, "unreliability"), (1.0, "mttf")])
+    pipe.send(None)
+    began = time.process_time()
+    values = tool(tree, questions)
+    pipe.send((time.process_time() - began, values))
+
+
+def timed(tool: Tool, tree: Path, expected: dict[tuple[float, str], float]) -> float | str:
+    """Seconds, or what went wrong."""
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    worker = multiprocessing.Process(target=_work, args=(tool, tree, list(expected), sender))
+    worker.start()
+    sender.close()
+    try:
+        receiver.recv()
+        if not receiver.poll(CAP):
+            return f"over {CAP:g} s"
+        seconds, values = receiver.recv()
+    except EOFError:
+        return "failed"
+    finally:
+        worker.kill()
+        worker.join()
+    right = all(math.isclose(got, value, rel_tol=1e-6) for got, value in zip(values, expected.values(), strict=True))
+    return float(seconds) if right else "wrong"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="the folder of public reference sets")
+    data = parser.parse_args().data
+    if data is None:
+        return
+    trees: dict[str, dict[tuple[float, str], float]] = defaultdict(dict)
+    with (data / "galileo" / "expected.csv").open(encoding="utf-8") as table:
+        for row in csv.DictReader(table):
+            trees[row["case"]][float(row["overrides"].partition("=")[2]), row["measure"]] = float(row["value"])
+    ratios = []
+    for name, expected in trees.items():
+        own, peer = (timed(tool, data / "galileo" / name, expected) for tool in (with_srn, with_storm))
+        ratio = ""
+        if isinstance(own, float) and isinstance(peer, float):
+            ratios.append(peer / own)
+            ratio = f"{peer / own:.2g}×"
+        own_text, peer_text = (f"{figure:.3f} s" if isinstance(figure, float) else figure for figure in (own, peer))
+        print(f"| {name} | {own_text} | Storm {peer_text} | {ratio} | under {TARGET:g} s |", flush=True)
+    if ratios:
+        print(f"| {len(ratios)} trees, geometric mean | | Storm | {statistics.geometric_mean(ratios):.2g}× | |")
+
+
+if __name__ == "__main__":
+    main()
