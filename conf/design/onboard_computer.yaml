@@ -19,8 +19,8 @@ parts:
   flash: {failure_rate: {work: 2000 FIT, storage: 60 FIT}, mass: 5 g, cost: 350, power: 0.1}
 
 blocks:
-  supply_a: {series: {converter: 1, regulator: 2, capacitor: 6}, shared: true}
-  supply_b: {series: {converter: 1, regulator: 2, capacitor: 6}, shared: true}
+  supply_a: {series: {converter: 1, regulator: 2, capacitor: 9}, shared: true}
+  supply_b: {series: {converter: 1, regulator: 2, capacitor: 9}, shared: true}
   cpu_board: {series: {cpu: 1, fpga: 1, ram: 4, buffer: 6, connector: 1}, shared: false}
   io_board: {series: {fpga: 1, transceiver: 8, connector: 2}, shared: false}
   software: {failure_rate: {work: 2e-5, storage: 0}, mttr: 12 h, shared: false}   # it hangs, and is restarted

@@ -27,6 +27,8 @@ DEFAULT_TIME_LIMIT = 60.0  # seconds; it does not apply when a number of histori
 
 _MOST_BATCHES = 1024  # between two checkpoints
 _BATCHES_FOR_EXTRAS = 20  # the most that curves, levels and statistics may cost on their own
+# When no precision is asked for, a run that has cost this many batches makes do with so many times the default.
+_USUAL_BATCHES, _LAXITY = 100, 5
 _DOMINANT_SHARE = 0.1
 
 
@@ -165,8 +167,10 @@ class _Driver:
         if self.infallible or not run.measures:
             return min(extras, self.histories or extras)
         # With no precision to reach, a run still stops once more histories can change nothing.
-        shortfall = run.shortfall(self.precision or 1e-100)
-        return min(run.sums.histories * shortfall, self.histories or math.inf)
+        goal = run.sums.histories * run.shortfall(self.precision or 1e-100)
+        if self.precision and not self.request.settings.precision:
+            goal = min(goal, max(_USUAL_BATCHES * batch, run.sums.histories * run.shortfall(_LAXITY * precision)))
+        return min(goal, self.histories or math.inf)
 
     def _report(self, job: _Job) -> None:
         run, answer = job.run, self.result

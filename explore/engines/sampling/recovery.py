@@ -39,7 +39,7 @@ def never_recovers(model: Model) -> Text | None:
     if not blocks:
         return Text("the system is never up")
     names = ", ".join(blocks[:3]) + (", …" if len(blocks) > 3 else "")
-    return Text("the system does not keep coming back up, as nothing restores {blocks} for ever", blocks=names)
+    return Text("the system does not keep coming back up, as it can lose {blocks} for good", blocks=names)
 
 
 def never_fails(model: Model) -> bool:

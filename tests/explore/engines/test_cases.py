@@ -9,7 +9,7 @@ import pytest
 from explore.design import load
 from explore.studies.evaluate import evaluate
 
-FOLDER = Path(__file__).parents[1] / "cases"
+FOLDER = Path(__file__).parents[2] / "cases"
 PRECISION = {"simulate": 0.03, "simpy": 0.1}
 
 

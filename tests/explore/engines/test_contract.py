@@ -97,7 +97,12 @@ def constructs(unit, hazard, phases, cycle):
         "network": case(letters | {"g": {"network": edges}}, reliability=bridge(p)),
         "logic": case(letters | {"g": {"logic": "a or (b and c)"}}, reliability=1 - q * (1 - p**2)),
         "sharing": case(
-            {"bus": unit | {"shared": True}, "a": unit, "line": {"series": ["bus", "a"]}, "g": {"parallel": {"line": 2}}},
+            {
+                "bus": unit | {"shared": True},
+                "a": unit,
+                "line": {"series": ["bus", "a"]},
+                "g": {"parallel": {"line": 2}},
+            },
             reliability=p * (1 - q**2),
         ),
         "hot": case({"unit": unit, "g": {"standby": {"unit": 2}, "reserve": "hot"}}, reliability=1 - q**2),
@@ -158,9 +163,7 @@ def constructs(unit, hazard, phases, cycle):
             shelf,
             unreliability=chain(lambda r: {(0, 1): r, (1, 2): 0.2, (1, 4): r, (2, 3): r, (3, 4): r}, phases)[4],
         ),
-        "chance": case(
-            letters | {"g": {"parallel": ["a", "b"], "rules": knock_on}}, reliability=p + p * q / 2
-        ),
+        "chance": case(letters | {"g": {"parallel": ["a", "b"], "rules": knock_on}}, reliability=p + p * q / 2),
         "chance_standby": case(
             letters | {"g": {"standby": ["a", "b"], "reserve": "cold", "rules": knock_on}},
             reliability=p * (1 + hazard / 2),
@@ -221,7 +224,9 @@ CASES = {
     "const_cycle": Case(
         {"unit": {"lifetime": {"work": const(50), "storage": const(300)}}}, {"mttf": 100}, CYCLE, markov=False
     ),
-    "pin": Case({"a": OVERLOADED, "b": OVERLOADED, "g": {"parallel": ["a", "b"], "rules": OVERLOAD}}, {"mttf": 250 / 3}),
+    "pin": Case(
+        {"a": OVERLOADED, "b": OVERLOADED, "g": {"parallel": ["a", "b"], "rules": OVERLOAD}}, {"mttf": 250 / 3}
+    ),
     "pin_standby": Case(
         {"a": WARM, "b": WARM, "g": {"standby": ["a", "b"], "reserve": "warm", "rules": WAKE}},
         {"reliability": 1 - (1 - exp(-1)) ** 2},
@@ -407,7 +412,11 @@ def test_statistics(engine):
         {"unit": UNIT},
         {"a": UNIT | {"mttr": 5}, "b": {"failure_rate": 1e-9}, "g": {"series": ["a", "b"]}},
         {"unit": UNIT | {"mttr": 5, "checks": {"test": {"coverage": 0.999}}}, "g": cold()},
-        {"a": UNIT, "b": UNIT | {"mttr": 5}, "g": {"standby": ["a", "b"], "reserve": "hot", "switch": {"success": 0.99}}},
+        {
+            "a": UNIT,
+            "b": UNIT | {"mttr": 5},
+            "g": {"standby": ["a", "b"], "reserve": "hot", "switch": {"success": 0.99}},
+        },
         {"a": UNIT | {"mttr": 5}, "b": UNIT, "g": {"standby": ["a", "b"], "reserve": "cold", "switch": {"cycles": 1}}},
     ],
     ids=["unrepairable", "in_series", "hidden", "failed_switchover", "worn_relay"],
