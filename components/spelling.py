@@ -5,13 +5,17 @@ import unicodedata
 from collections.abc import Iterable
 
 _AS_LATIN = str.maketrans("аеорсухкАВЕКМНОРСТУХёі", "aeopcyxkABEKMHOPCTYXei")
-_MOST_COMPARED = 1000
+_MOST_COMPARED = 300
 _MOST_LISTED = 12
 
 
 def appearance(name: str) -> str:
     """The same for names that differ only by look-alike Latin and Cyrillic letters."""
     return name.translate(_AS_LATIN)
+
+
+def _folded(name: str) -> str:
+    return (name if name.isascii() else appearance(name)).lower()
 
 
 def look_alike(name: str, other: str) -> str:
@@ -23,11 +27,13 @@ def look_alike(name: str, other: str) -> str:
 
 def nearest(name: str, known: Iterable[str], likeness: float = 0.7) -> str | None:
     """The known name that is most like `name`, if any is like it."""
-    wanted = appearance(name).lower()
-    others = {appearance(other).lower(): other for other in known if other != name}
+    wanted = _folded(name)
+    others = {_folded(other): other for other in known if other != name}
     if wanted in others:
         return others[wanted]
-    similar = [other for other in others if abs(len(other) - len(wanted)) <= max(4, len(wanted) // 2)]
+    similar = list(others)
+    if len(similar) > _MOST_COMPARED:  # comparing is slow, and most slips leave one end of a name intact
+        similar = [other for other in similar if other[:4] == wanted[:4] or other[-3:] == wanted[-3:]]
     found = difflib.get_close_matches(wanted[:200], similar[:_MOST_COMPARED], n=1, cutoff=likeness)
     return others[found[0]] if found else None
 

@@ -51,7 +51,7 @@ class ElementMaker:
         for key, source, target, given in timings(spec):
             laws = tuple(self._law(_entry(given, mode)) for mode in self.modes)
             self._check_spelling(name, key, given)
-            for fixed in (False, True):
+            for fixed in (False, True) if any(isinstance(law, Const) for law in laws) else (False,):
                 own = tuple(law if isinstance(law, Const) == fixed else None for law in laws)
                 if any(own):
                     transitions.append(Transition(source, target, own))

@@ -5,9 +5,10 @@ from __future__ import annotations
 import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from typing import Any, TypeVar
 
-from components.conditions import Action, All, Condition, Not, SetMode
+from components.conditions import Action, All, Condition, Not, SetMode, readings
 from components.language import Assignment, WordingError
 from components.laws import Exponential
 from components.model import (
@@ -58,6 +59,7 @@ class Expansion:
         self.maker = ElementMaker(self.specs, self.modes, self.mission_modes, mission.time, self.problems)
         self.nodes: list[Node] = []
         self._common: dict[str, dict[str, Any]] = {}
+        self._readings = 0
         self._shocked: set[int] = set()
 
         groups = self.instances.in_file_order([d for d in self.instances.drafts if d.block in outline.plans])
@@ -93,7 +95,15 @@ class Expansion:
             return None
 
     def _condition(self, scope: Scope, test: Test, path: KeyPath) -> Condition:
-        return self._resolved(scope.condition, test, path) or All(())
+        condition = self._resolved(scope.condition, test, path) or All(())
+        return self._weighed(condition, path) if "level" in test.text or "count" in test.text else condition
+
+    def _weighed(self, condition: Condition, path: KeyPath) -> Condition:
+        """Counts over copies, and levels that read levels, can be far longer than their wording."""
+        self._readings += sum(1 for _ in islice(readings(condition), limits.VALUES + 1))
+        if self._readings > limits.VALUES:
+            self.problems.stop(path, f"written out, conditions are past the limit of {limits.VALUES:,} names")
+        return condition
 
     def _actions(self, scope: Scope, deeds: Sequence[Deed], path: KeyPath) -> tuple[Action, ...]:
         found = (self._resolved(scope.action, deed, (*path, index)) for index, deed in enumerate(deeds))
@@ -117,8 +127,7 @@ class Expansion:
         if RELEASE in modes:
             self.problems.add(("mission", "cycle"), f"'{RELEASE}' releases a pinned mode; give this mode another name")
         if len(modes) > limits.MODES:
-            self.problems.add(("mission", "cycle"), f"the {len(modes)} modes are past the limit of {limits.MODES}")
-            self.problems.check()
+            self.problems.stop(("mission", "cycle"), f"the {len(modes)} modes are past the limit of {limits.MODES}")
         return modes
 
     def _counters(self, groups: Iterable[Draft]) -> tuple[Counter, ...]:
@@ -166,8 +175,9 @@ class Expansion:
         scope = self._scope(draft) if spec.levels else None
         for name, test in spec.levels.items():
             assert scope is not None
-            holds = self._condition(scope, test, self.specs.key(draft.block, "levels", name))
-            levels.append(Level(name, All((holds, *map(Not, earlier))) if earlier else holds))
+            path = self.specs.key(draft.block, "levels", name)
+            holds = self._condition(scope, test, path)
+            levels.append(Level(name, self._weighed(All((holds, *map(Not, earlier))), path) if earlier else holds))
             earlier.append(holds)
         self.entries[draft.index].levels = {level.name: level.condition for level in levels}
         shock = self._shock(draft, spec.common_cause) if spec.common_cause else None

@@ -82,7 +82,8 @@ def read_heading(text: str) -> Heading | None:
         (len(title), key, rank)
         for key, (_, titles) in _TITLES.items()
         for rank, title in enumerate(titles.split("|"))
-        if plain.startswith(appearance(title.upper())) and (title == "λ" or not plain[len(title) : len(title) + 1].isalpha())
+        if plain.startswith(appearance(title.upper()))
+        and (title == "λ" or not plain[len(title) : len(title) + 1].isalpha())
     ]
     if not matches:
         return Heading(("failure_rate",), "rate", unit="FIT") if plain == "FIT" else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from components.language import quote
@@ -57,8 +57,7 @@ class Instances:
         return sum(map(len, texts)) + len(group.network or ()) + len(group.counters)
 
     def _stop(self, name: str, message: str, *key: str) -> None:
-        self.outline.problems.add(self.specs.key(name, *key), message)
-        self.outline.problems.check()
+        self.outline.problems.stop(self.specs.key(name, *key), message)
 
     def _make(self, name: str, user: Draft | None, copy: int | None, depth: int) -> Draft:
         shared, owner = self.specs.blocks[name].shared, user
@@ -90,7 +89,7 @@ class Instances:
         if depth > limits.BLOCK_NESTING:
             self._stop(group.block, f"groups are nested past the limit of {limits.BLOCK_NESTING}")
         plan = self.outline.plans[group.block]
-        totals, made = Counter[str](), Counter[str]()
+        totals, made = defaultdict[str, int](int), defaultdict[str, int](int)
         for mention in plan.mentions:
             totals[mention.block] += mention.copies
 

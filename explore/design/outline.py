@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -93,6 +93,14 @@ class Outline:
 
     def is_shared(self, name: str) -> bool:
         return bool(self.specs.blocks[name].shared)
+
+    def repeated_shared(self, name: str) -> dict[str, int]:
+        """The shared blocks that a group has as members more than once, and how often."""
+        copies: dict[str, int] = {}
+        for mention in self.plans[name].members:
+            if self.is_shared(mention.block):
+                copies[mention.block] = copies.get(mention.block, 0) + mention.copies
+        return {block: count for block, count in copies.items() if count > 1}
 
     def _refuse(self, path: KeyPath, message: str) -> None:
         self.sound = False
@@ -203,23 +211,17 @@ class Outline:
 
     def _check_sharing(self) -> None:
         users: dict[str, list[str]] = defaultdict(list)
+        exempt = self.specs.parts | self.specs.faulty
         for name in (name for name in self.plans if name in self.used):
             plan = self.plans[name]
             for block in dict.fromkeys(mention.block for mention in plan.mentions if mention.copies):
                 users[block].append(name)
-            copies = Counter[str]()
-            for mention in plan.members:
-                copies[mention.block] += mention.copies
-            for block in (block for block, count in copies.items() if count > 1 and self.is_shared(block)):
+            for block, count in self.repeated_shared(name).items():
                 if plan.structure == "standby" or self.group(name).need > 1:
-                    message = f"{block} is one shared thing, and cannot count {copies[block]} times; list it once"
+                    message = f"{block} is one shared thing, and cannot count {count} times; list it once"
                     self._refuse(self.specs.key(name, plan.structure), message)
         for block, groups in users.items():
-            if (
-                groups[1:]
-                and self.specs.blocks[block].shared is None
-                and block not in self.specs.parts | self.specs.faulty
-            ):
+            if groups[1:] and self.specs.blocks[block].shared is None and block not in exempt:
                 advice = "add `shared: true` if it is one thing, or `shared: false` if each has its own"
                 self.problems.add(self.specs.key(block), f"both {groups[0]} and {groups[1]} mention it; {advice}")
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NoReturn
 
 from components.errors import SrnError
 from explore.design import limits
@@ -54,7 +55,7 @@ class Problems:
         self.muted: set[KeyPath] = set()  # keys that have been reported, and would only be so again
 
     def add(self, path: KeyPath, message: str) -> None:
-        if not any(path[: len(muted)] == muted for muted in self.muted):
+        if not any(path[:length] in self.muted for length in range(1, len(path) + 1)):
             self.extend([Problem(message, self.locate(path), dotted(path))])
 
     def extend(self, problems: Iterable[Problem]) -> None:
@@ -62,6 +63,10 @@ class Problems:
             self.found[problem] = None
             if len(self.found) >= limits.PROBLEMS:
                 raise DesignError(*self._in_order(), f"stopped after {limits.PROBLEMS} problems")
+
+    def stop(self, path: KeyPath, message: str) -> NoReturn:
+        """Raise this with what has been gathered, as there is no going on."""
+        raise DesignError(*self._in_order(), Problem(message, self.locate(path), dotted(path)))
 
     def check(self) -> None:
         """Raise what has been gathered, if anything."""

@@ -55,6 +55,8 @@ _LONGEST = 2000
 
 def quantity(value: object, kind: Kind = "number") -> float:
     """A finite value in hours, per hour, kg or W. Raises ValueError, with advice, if it is not one of that kind."""
+    if type(value) is float and 1e-100 <= value <= 1e100:
+        return value
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError(f"{shown(value)} is not a number")
     size, dimension = evaluate(value) if isinstance(value, str) else Amount(Decimal(value))

@@ -16,6 +16,7 @@ from explore.design import limits
 from explore.design.problems import DesignError, KeyPath, Problem, dotted, shown
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_TOO_DEEP = f"lists and mappings are nested past the limit of {limits.NESTING}"
 _WORDS = {"true": True, "false": False, "null": None, "~": None}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,29}")
 _REAL = re.compile(r"[-+]?(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[12]?[0-9]{1,2})?|[0-9]+[eE][-+]?[12]?[0-9]{1,2})")
@@ -78,7 +79,7 @@ def _measure(text: str, file: str) -> None:
             opened.append((event.anchor, values))
             values += 1
             if len(opened) > limits.NESTING:
-                fault = f"lists and mappings are nested past the limit of {limits.NESTING}"
+                fault = _TOO_DEEP
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, before = opened.pop()
             if anchor:
@@ -101,6 +102,8 @@ def _syntax_problem(error: yaml.YAMLError, text: str, file: str) -> Problem:
     if error.context_mark and re.search("flow|quoted|simple key", cause):
         number = error.context_mark.line
     line = lines[number]
+    if "nesting depth" in cause:
+        return Problem(_TOO_DEEP, f"{file}:{number + 1}")
     if "\t" in line[: len(line) - len(line.lstrip())] or "tab character" in cause or r"'\t'" in cause:
         number = error.problem_mark.line
         line, advice = lines[number], "it is indented by a tab; use spaces"

@@ -31,15 +31,16 @@ def refusals(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]:
                 f"the resolver `{resolver[1]}` in {shown(value)} is refused: a design is data; use ${{params.x}}",
             )
     elif isinstance(value, dict | list):
+        overriding = not path or path[:2] == ("search", "vary") or path[0] in ("variants", "defaults")
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
-            words = key.split(".") if isinstance(key, str) else [""]
-            overriding = not path or path[:2] == ("search", "vary") or path[0] in ("variants", "defaults")
-            if "_target_" in words:
+            name = str(key)
+            if "_target_" in name:
                 yield (*path, key), "`_target_` is refused: a design is data, and names no code to run"
-            elif overriding and re.fullmatch(r"(\w+ )*[+~/]*hydra([/@].*)?", words[0]):
+            elif overriding and re.match(r"(\w+ )?[+~/]*hydra([/@.]|$)", name):
                 yield (*path, key), _NO_HYDRA
-            else:
-                yield from refusals(key, (*path, key)) if "${" in words[0] else ()
+            elif "${" in name:
+                yield from refusals([name, inner], (*path, key))
+            elif type(inner) not in (int, float):
                 yield from refusals(inner, (*path, key))
 
 
@@ -60,6 +61,7 @@ class References:
         self.problems = problems
         self.sources: dict[KeyPath, list[KeyPath]] = {}  # the keys to which each key refers
         self.failed: set[KeyPath] = set()
+        self._spoilt: set[KeyPath] = set()  # those, and all above them
         self._done: dict[KeyPath, Any] = {}
         self._open: list[KeyPath] = []
         self._values = 0
@@ -85,13 +87,14 @@ class References:
                 loop = [*self._open[self._open.index(path) :], path]
                 raise _Unresolved(f"references go round in a circle: {' → '.join(map(dotted, loop))}")
             if len(self._open) >= limits.NESTING:
-                raise _Unresolved(f"references are nested past the limit of {limits.NESTING}")
+                self.problems.stop(path, f"references are nested past the limit of {limits.NESTING}")
             self._open.append(path)
             try:
                 self._done[path] = self._substitute(text, path)
             except _Unresolved as error:
                 self._done[path] = text
                 self.failed.add(path)
+                self._spoilt.update(path[:length] for length in range(len(path) + 1))
                 if error.args:
                     self.problems.add(path, str(error))
             finally:
@@ -135,9 +138,9 @@ class References:
             node, target = node[step], (*target, step)
         self.sources.setdefault(path, []).append(target)
         value = self.resolve(node, target)
-        if any(failed[: len(target)] == target for failed in self.failed):
+        if target in self._spoilt:
             raise _Unresolved
-        self._count(value, len(path))
+        self._count(value, len(path), path)
         return value
 
     def _missing(self, node: Any, target: KeyPath, word: str) -> str:
@@ -146,15 +149,15 @@ class References:
         hint = suggestion(word, node) if isinstance(node, dict) else ""
         return f"{dotted(target) or 'the design'} has no {shown(word)}{hint}"
 
-    def _count(self, value: Any, depth: int) -> None:
+    def _count(self, value: Any, depth: int, path: KeyPath) -> None:
         """References to lists and mappings multiply as aliases do."""
         self._values += 1 + (len(value) // 100 if isinstance(value, str) else 0)
         if self._values > limits.VALUES or depth > limits.NESTING:
-            raise _Unresolved(
-                f"references expand past the limit of {limits.VALUES:,} values or {limits.NESTING} levels"
+            self.problems.stop(
+                path, f"references expand past the limit of {limits.VALUES:,} values or {limits.NESTING} levels"
             )
         for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-            self._count(inner, depth + 1)
+            self._count(inner, depth + 1, path)
 
 
 def _closing(text: str, start: int) -> int:

@@ -52,7 +52,7 @@ def _unused(outline: Outline, model: Model, elsewhere: Iterable[str]) -> Iterato
     wanted = set(elsewhere)
     reached = wanted | outline.beneath([*wanted, *outline.used], least_copies=0)
     for name in reached & outline.plans.keys():
-        reached = reached | set(words_in([wording.text for _, wording in wordings(outline.group(name))]))
+        reached.update(words_in([wording.text for _, wording in wordings(outline.group(name))]))
     if idle := [name for name in idle if name not in reached]:
         yield Text("Nothing uses these blocks: {names}.", names=_listed(idle))
     if crews := [name for name in crews if name not in wanted]:
@@ -89,14 +89,13 @@ def _oddities(outline: Outline, model: Model) -> Iterator[Text]:
             for *_, given in timings(spec):
                 strange |= {mode: name for mode in given if mode not in model.modes} if isinstance(given, dict) else {}
             continue
-        copies = Counter[str]()
-        for mention in outline.plans[name].members:
-            copies[mention.block] += mention.copies
-        for block in (block for block, count in copies.items() if count > 1 and outline.is_shared(block)):
+        for block in outline.repeated_shared(name):
             yield Text(
                 "{block} is shared, so its copies in {group} are one and the same thing.", block=block, group=name
             )
-        ends = Counter(junction for edge in spec.network or () for junction in edge[:2])
+        if spec.network is None:
+            continue
+        ends = Counter(junction for edge in spec.network for junction in edge[:2])
         if loose := [junction for junction, count in ends.items() if count == 1 and junction not in ("in", "out")]:
             yield Text("In {group}, these junctions lead nowhere: {names}.", group=name, names=_listed(loose))
     for mode, name in strange.items():

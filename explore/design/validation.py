@@ -156,7 +156,9 @@ def _setting(kind: type[BaseModel], key: str, value: Any) -> Any:
         return value
     try:
         size, dimension = evaluate(str(value))
-        return float(size) if not any(dimension) else 3600 * quantity(value, "time" if key == "time_limit" else "number")
+        return (
+            float(size) if not any(dimension) else 3600 * quantity(value, "time" if key == "time_limit" else "number")
+        )
     except ValueError:
         return shown(value) if isinstance(value, bool) else value
 

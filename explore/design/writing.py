@@ -4,24 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import yaml
+from yaml.representer import SafeRepresenter
 
 from explore.design.reading import scalar
 
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _WIDTH = 120
 _LONGEST_INLINE = 90
 
 
-class _Dumper(yaml.SafeDumper):
-    def ignore_aliases(self, data: Any) -> bool:
-        return True
-
-    def increase_indent(self, flow: bool = False, indentless: bool = False) -> None:
-        super().increase_indent(flow, indentless=False)
-
-
 def to_yaml(design: Mapping[str, Any]) -> str:
     """Short values stay on one line. The order of keys is kept, as it has a meaning."""
-    return str(yaml.serialize(_node(design, 0), Dumper=_Dumper, allow_unicode=True, width=_WIDTH))
+    return str(yaml.serialize(_node(design, 0), Dumper=_DUMPER, allow_unicode=True, width=_WIDTH))
 
 
 def _node(value: Any, depth: int) -> yaml.Node:
@@ -33,8 +27,8 @@ def _node(value: Any, depth: int) -> yaml.Node:
         items = [_node(inner, depth + 1) for inner in value]
         return yaml.SequenceNode("tag:yaml.org,2002:seq", items, flow_style=flat or _is_short(value))
     if isinstance(value, str):
-        return yaml.ScalarNode("tag:yaml.org,2002:str", str(value), style=None if scalar(value) is value else "'")
-    return _Dumper(None).represent_data(value)  # type: ignore[arg-type]
+        return yaml.ScalarNode("tag:yaml.org,2002:str", str(value), style="" if scalar(value) is value else "'")
+    return SafeRepresenter().represent_data(value)
 
 
 def _is_short(value: Any) -> bool:

@@ -14,20 +14,39 @@ from explore.design.quantities import quantity
 from explore.design.schema import BLOCK_KEYS
 from explore.design.validation import TOP_KEYS
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200, suppress_health_check=list(HealthCheck))
+seeded = settings(
+    derandomize=True, database=None, deadline=None, max_examples=200, suppress_health_check=list(HealthCheck)
+)
 
 FILES = sorted((Path(__file__).parents[1] / "cases").glob("*.yaml"))
 DESIGNS = [standalone(load(source)) for source in (*FILES, "duty_cycle")]
 WORDS = [
     *(*BLOCK_KEYS, *TOP_KEYS, "unit", "module", "k1", "k2", "pair", "left", "work", "storage", "warm", "cold", "auto"),
-    *("law", "const", "weibull", "value", "at", "time", "cycle", "rate", "when", "then", "from", "to", "_self_", "vary"),
+    *(
+        "law",
+        "const",
+        "weibull",
+        "value",
+        "at",
+        "time",
+        "cycle",
+        "rate",
+        "when",
+        "then",
+        "from",
+        "to",
+        "_self_",
+        "vary",
+    ),
     *("${params}", "${blocks.unit}", "${params.reserves}", "???", "1 h", "not k1", "k1.mode = hot", "exact", ""),
 ]
 SIGNS = [*"{}[](),:;.=-+*/^&!|>#'\"`~%@$\\\n\t 019eя", "${", "  ", ": ", "- ", "<<", "\x00", "⁻⁶"]
 
 words = st.sampled_from(WORDS)
 scalars = st.one_of(words, st.integers(-1, 3), st.floats(), st.booleans(), st.none())
-values = st.recursive(scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(words, inner, max_size=3), max_leaves=4)
+values = st.recursive(
+    scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(words, inner, max_size=3), max_leaves=4
+)
 
 
 def texts(*pieces, size=12):
@@ -72,7 +91,9 @@ def test_designs_with_wrong_values(write, data):
 def test_damaged_files(write, data):
     original = data.draw(st.sampled_from(FILES)).read_bytes()
     try:
-        assert load(write("d.yaml", spliced(data, original, texts(size=2).map(str.encode) | st.binary(max_size=2)))).model.nodes
+        assert load(
+            write("d.yaml", spliced(data, original, texts(size=2).map(str.encode) | st.binary(max_size=2)))
+        ).model.nodes
     except SrnError as error:
         assert str(error).startswith("d.yaml")
 
@@ -89,7 +110,11 @@ def test_damaged_tables(write, data):
 
 
 @seeded
-@given(st.lists(words, min_size=1, max_size=4), st.sampled_from(["", "+", "~"]), texts("range(", "glob(", "choice(", "a") | words)
+@given(
+    st.lists(words, min_size=1, max_size=4),
+    st.sampled_from(["", "+", "~"]),
+    texts("range(", "glob(", "choice(", "a") | words,
+)
 def test_overrides(keys, prefix, value):
     argument = f"{prefix}{'.'.join(keys)}={value}"
     with suppress(SrnError):
@@ -117,7 +142,11 @@ MODEL = load(Path(__file__).parents[1] / "cases" / "duty_cycle_rules.yaml").mode
 
 
 @seeded
-@given(texts("k1", "module", " and ", "not ", "count(", ".state", ".mode", ".level", "==", "failed", "mission", "[1]", size=6))
+@given(
+    texts(
+        "k1", "module", " and ", "not ", "count(", ".state", ".mode", ".level", "==", "failed", "mission", "[1]", size=6
+    )
+)
 def test_conditions_and_actions(text):
     for resolve in (names.condition, names.action, names.find):
         with suppress(SrnError):

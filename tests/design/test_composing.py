@@ -12,8 +12,12 @@ from explore.design.overrides import parse_overrides
 @pytest.fixture
 def plant(write):
     write("p/structure/single.yaml", "blocks: {top: {series: [насос]}}")
-    write("p/structure/резерв.yaml", "params: {n: 3}\nblocks: {top: {parallel: {насос: '${params.n}'}}}".encode("cp1251"))
-    write("p/structure/valved.yml", "# @package _global_\ndefaults: [single, _self_]\nblocks: {top: {parallel: [valve]}}")
+    write(
+        "p/structure/резерв.yaml", "params: {n: 3}\nblocks: {top: {parallel: {насос: '${params.n}'}}}".encode("cp1251")
+    )
+    write(
+        "p/structure/valved.yml", "# @package _global_\ndefaults: [single, _self_]\nblocks: {top: {parallel: [valve]}}"
+    )
     write("p/structure/broken.yaml", "blocks:\n  top: {series: [nothing]}")
     write("p/mission/day.yaml", "time: 1 d")
     write("p/mission/year.yaml", "time: 1 y\ncycle: {storage: 2, work: 1}")
@@ -72,7 +76,12 @@ def test_varying_reads_no_file_again(plant, tmp_path):
 def test_a_key_of_another_structure_has_no_effect_and_says_so(plant):
     design = load(plant, ["params.n=5"])
     assert list(design.warnings) == ["params.n has no effect under the chosen config groups."]
-    assert [has_key(design, key) for key in ("params.n", "structure", "blocks.valve.mttr", "blocks.x.mttr")] == [0, 1, 1, 0]
+    assert [has_key(design, key) for key in ("params.n", "structure", "blocks.valve.mttr", "blocks.x.mttr")] == [
+        0,
+        1,
+        1,
+        0,
+    ]
     assert vary(design, {"structure": "резерв"}).instances["насос"] == 5
 
 
@@ -174,8 +183,18 @@ def test_the_grammar_of_values(text, value):
 
 
 def test_sweeps(refusal):
-    arguments = ["a=1,2", "measures=[a,b]", "b=range(0.1,0.4,0.1)", "c=choice(1, 5e-6)", "d=1 ч,2 y", "e=[1],[2,3]", "f=1"]
-    fixed, axes = split_sweep([*arguments, "g=1e-6,5e-6", "structure=glob(s*,exclude=single)"], lambda g: group_options("tract", g))
+    arguments = [
+        "a=1,2",
+        "measures=[a,b]",
+        "b=range(0.1,0.4,0.1)",
+        "c=choice(1, 5e-6)",
+        "d=1 ч,2 y",
+        "e=[1],[2,3]",
+        "f=1",
+    ]
+    fixed, axes = split_sweep(
+        [*arguments, "g=1e-6,5e-6", "structure=glob(s*,exclude=single)"], lambda g: group_options("tract", g)
+    )
     assert fixed == ["measures=[a,b]", "f=1"]
     assert axes == {
         **{"a": [1, 2], "b": [0.1, 0.2, 0.3], "c": [1, 5e-6], "d": ["1 ч", "2 y"], "e": [[1], [2, 3]]},
@@ -201,4 +220,7 @@ def test_settings_take_numbers_as_the_file_does():
 
 def test_a_standalone_design_keeps_its_parameters():
     alone = standalone(load("tract", ["structure=switched_lines"]))
-    assert load(alone, ["params.channels=3"]).model == load("tract", ["structure=switched_lines", "params.channels=3"]).model
+    assert (
+        load(alone, ["params.channels=3"]).model
+        == load("tract", ["structure=switched_lines", "params.channels=3"]).model
+    )

@@ -76,7 +76,9 @@ def test_ways_to_be_repaired(design, keys, mean):
 def test_upkeep(design):
     checks = "checks: {test: {coverage: 0.9, false_alarm: 0.02}, tolerance: {coverage: 80%}}"
     top = "crews: {a: 1, b: 2}\nstocks: {s: {count: 2, lead_time: 2 d, mass: 500 g}}"
-    model = design(f"u: {{mtbf: 1, mttr: 1, crew: b, priority: -1, stock: s, {checks}, inspection: 1 d}}", top=top).model
+    model = design(
+        f"u: {{mtbf: 1, mttr: 1, crew: b, priority: -1, stock: s, {checks}, inspection: 1 d}}", top=top
+    ).model
     upkeep = model.nodes[0].upkeep
     assert (upkeep.crew, upkeep.priority, upkeep.stock, upkeep.inspection) == (1, -1, 0, 24)
     assert upkeep.hidden == close(1.02 * 0.1 * 0.2)
@@ -84,7 +86,9 @@ def test_upkeep(design):
 
 
 def test_cycles_keep_their_order_and_drop_empty_phases(design):
-    cycle = "[{mode: storage, time: 1 d}, {mode: work, time: 0}, {mode: launch, time: {law: weibull, shape: 2, scale: 3}}]"
+    cycle = (
+        "[{mode: storage, time: 1 d}, {mode: work, time: 0}, {mode: launch, time: {law: weibull, shape: 2, scale: 3}}]"
+    )
     model = design(UNIT, mission=f"{{time: 1 y, cycle: {cycle}, gamma: 95%, operation: 2}}").model
     assert model.modes == ("work", "storage", "standby", "launch")
     assert model.mission.cycle == (Phase(1, Const(24)), Phase(3, Weibull(2, 3)))
@@ -99,7 +103,9 @@ def test_standby_falls_back_to_storage_and_fixed_times_get_their_own_timer(desig
 
 def test_own_keys_win_over_a_part_and_displace_their_rivals(design):
     parts = "parts: {p: {mtbf: 10, mttr: 2, mass: 3, cost: 7}}"
-    model = design("u: {part: p, failure_rate: 0.5, mass: 1, mttr: null}", "a: {series: [p]}", "g: {series: [u, a, p]}", top=parts).model
+    model = design(
+        "u: {part: p, failure_rate: 0.5, mass: 1, mttr: null}", "a: {series: [p]}", "g: {series: [u, a, p]}", top=parts
+    ).model
     element = model.nodes[names.find(model, "u")]
     assert (rates(element)[0], element.upkeep.repair, element.mass, element.cost) == (0.5, None, 1, 7)
     assert model.totals["mass"] == 7
@@ -163,7 +169,10 @@ def test_inner_groups_switch_first_and_pooled_spares_go_in_file_order(design):
         "top: {series: [outer]}",
     ).model
     assert [model.nodes[index].block for index in model.switching] == ["first", "second", "outer"]
-    assert [paths(model, standby.start) for standby in model.standbys.values()][:2] == [["spare"], ["top.outer.second.u"]]
+    assert [paths(model, standby.start) for standby in model.standbys.values()][:2] == [
+        ["spare"],
+        ["top.outer.second.u"],
+    ]
 
 
 def test_a_common_cause_is_taken_out_of_its_members_only(design):
@@ -205,7 +214,10 @@ def test_scenarios_and_requirements(design):
     loaded = design(UNIT, "g: {parallel: {u: 2}}", top=top)
     (step,) = loaded.scenarios[0].steps
     assert (step.wait, step.do, step.expect, step.do_wording) == (24, (SetMode((1,), 3),), Up(2), ("u[2].mode = test",))
-    assert [(r.measure, r.relation, r.limit) for r in loaded.requirements] == [("mttf", ">=", 8760), ("mass", "<=", 0.5)]
+    assert [(r.measure, r.relation, r.limit) for r in loaded.requirements] == [
+        ("mttf", ">=", 8760),
+        ("mass", "<=", 0.5),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -226,6 +238,8 @@ def test_warnings(design, blocks, top, warning):
     assert warning in given
 
 
-@pytest.mark.parametrize("top", ["variants: {v: {blocks.g.parallel: [b]}}", "search: {redundancy: {g: {of: b, max: 2}}}"])
+@pytest.mark.parametrize(
+    "top", ["variants: {v: {blocks.g.parallel: [b]}}", "search: {redundancy: {g: {of: b, max: 2}}}"]
+)
 def test_no_warning_for_blocks_that_a_study_would_use(design, top):
     assert design(UNIT, "a: {mtbf: 1}", "b: {series: [a]}", "g: {parallel: [u]}", top=top).warnings == ()

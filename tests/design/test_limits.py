@@ -24,11 +24,13 @@ PAST_A_LIMIT = {
     "copies": HEAD + chain(9, "{series: {NEXT: 1000}}"),
     "shared copies": HEAD.replace("mtbf: 1", "mtbf: 1, shared: true") + chain(1, "{series: {u: 1000000000}}"),
     "groups": HEAD + chain(2000, "{series: [NEXT]}"),
-    "groups in rules": HEAD + chain(2000, "{logic: true, levels: {a: NEXT}}"),
+    "groups in rules": HEAD + chain(200, "{logic: true, levels: {a: NEXT}}"),
     "condition": HEAD + f"  g0: {{logic: {'u or ' * 30_000}u}}",
     "condition brackets": HEAD + f"  g0: {{logic: {'(' * 2000}u{')' * 2000}}}",
     "copied conditions": HEAD + f"  g0: {{series: {{a: 1000}}}}\n  a: {{logic: {'u or ' * 1000}u}}",
     "counted copies": HEAD + f"  g0: {{series: {{u: 5000}}, levels: {{a: 'count({'u, ' * 5000}u) > 1'}}}}",
+    "levels of levels": HEAD
+    + chain(40, "{series: [NEXT], levels: {a: NEXT.level == a or NEXT.level == a}}").replace("u.level == a", "u"),
     "arithmetic": HEAD + f"  g0: {{mtbf: {'(' * 900}1{')' * 900}}}",
 }
 

@@ -32,7 +32,10 @@ def test_damaged_and_binary_files_are_named_as_such(write, refusal):
     [
         ("a: {x: 1,5e-6, y: 2,5 h}", {"a": {"x": "1,5e-6", "y": "2,5 h"}}),
         ("a: {when: count(b, c,d) >= 2, x: 1}", {"a": {"when": "count(b, c, d) >= 2", "x": 1}}),
-        ("a: [on, off, no, yes, 010, 1:30, 2024-01-05]", {"a": ["on", "off", "no", "yes", "010", "1:30", "2024-01-05"]}),
+        (
+            "a: [on, off, no, yes, 010, 1:30, 2024-01-05]",
+            {"a": ["on", "off", "no", "yes", "010", "1:30", "2024-01-05"]},
+        ),
         ("a: [1e-6, 1.5, -3, True, null, '7']", {"a": [1e-6, 1.5, -3, True, None, "7"]}),
         ("a: [1,2,3]", {"a": [1, 2, 3]}),
         ("no: 1\n2: 3", {"no": 1, "2": 3}),
@@ -42,7 +45,10 @@ def test_damaged_and_binary_files_are_named_as_such(write, refusal):
         ("a: “>= 0.99”", {"a": ">= 0.99"}),
         ("a:\n\u00a0\u00a0b:\u00a01\u200b", {"a": {"b": 1}}),
         ("a: и\u0306", {"a": "й"}),
-        ("a: &x {b: 1, c: 2}\nd: {<<: *x, c: 3}\ne: {c: 3, <<: *x}", {"a": {"b": 1, "c": 2}, **{k: {"b": 1, "c": 3} for k in "de"}}),
+        (
+            "a: &x {b: 1, c: 2}\nd: {<<: *x, c: 3}\ne: {c: 3, <<: *x}",
+            {"a": {"b": 1, "c": 2}, **{k: {"b": 1, "c": 3} for k in "de"}},
+        ),
     ],
 )
 def test_yaml_traps_give_the_intended_value(text, data):
