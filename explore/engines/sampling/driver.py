@@ -26,7 +26,7 @@ from explore.engines.sampling.samplers import Simulator, Window
 DEFAULT_TIME_LIMIT = 60.0  # seconds; it does not apply when a number of histories is asked for
 
 _MOST_BATCHES = 1024  # between two checkpoints
-_BATCHES_FOR_EXTRAS = 20  # the most that curves, levels and statistics may cost on their own
+_BATCHES_FOR_EXTRAS = 20  # the most that incidental measures, curves, levels and statistics may cost on their own
 # When no precision is asked for, a run that has cost this many batches makes do with so many times the default.
 _USUAL_BATCHES, _LAXITY = 100, 5
 _DOMINANT_SHARE = 0.1
@@ -73,8 +73,7 @@ class _Driver:
         for name in self.request.measures:
             if name not in answered:
                 self.result.unsolved[name] = Text("the simulation stopped before it had seen enough")
-        asked = (job for job in self.jobs if not job.run.measures)
-        self.result.seconds = self._elapsed() - sum(job.seconds for job in asked)
+        self.result.seconds = self._elapsed() - sum(job.seconds for job in self.jobs if not job.run.measures)
         return self.result
 
     def _elapsed(self) -> float:
@@ -170,6 +169,8 @@ class _Driver:
         goal = run.sums.histories * run.shortfall(self.precision or 1e-100)
         if self.precision and not self.request.settings.precision:
             goal = min(goal, max(_USUAL_BATCHES * batch, run.sums.histories * run.shortfall(_LAXITY * precision)))
+        if not run.essential and not self.histories:
+            goal = min(goal, _BATCHES_FOR_EXTRAS * batch)
         return min(goal, self.histories or math.inf)
 
     def _report(self, job: _Job) -> None:
@@ -206,16 +207,16 @@ class _Driver:
         figures, histories = run.figures(), run.sums.histories
         rough = [
             name
-            for name in run.measures
+            for name in run.essential
             if name in figures and figures[name].shortfall(self.precision or math.inf, histories) > 1
         ]
-        if self.result.interrupted:
+        if self.result.interrupted or not run.essential:
             return None
         if job.batches:
             return Text(
                 "{measures}: stopped at the time limit of {seconds:g} s, after {histories} histories, short of the"
                 " goal. Raise engine.time_limit for a narrower interval.",
-                measures=", ".join(rough or run.measures),
+                measures=", ".join(rough or run.essential),
                 seconds=self.time_limit,
                 histories=histories,
             )

@@ -81,11 +81,13 @@ def aged(model: Model) -> Model:
         element = model.elements[index]
         if len(element.states) - len(lost[index]) == 1:
             nodes[index] = replace(element, down=frozenset(range(len(element.states))), transitions=(), upkeep=None)
+    read = _read(model)
     for index, standby in model.standbys.items():
-        cycles, group = standby.switch.cycles, model.groups[index]
-        restored = all(always_repaired(model, model.elements[node]) for node in _beneath(model, [index]))
-        if cycles and restored and _alike(model, standby) and not _read(model) & _beneath(model, [index]):
-            nodes[index] = replace(group, structure=replace(standby, switch=replace(standby.switch, cycles=0)))
+        beneath = _beneath(model, [index])
+        restored = all(always_repaired(model, model.elements[node]) for node in beneath)
+        if standby.switch.cycles and restored and _alike(model, standby) and read.isdisjoint(beneath):
+            worn = replace(standby, switch=replace(standby.switch, cycles=0))
+            nodes[index] = replace(model.groups[index], structure=worn)
     return model if nodes == list(model.nodes) else replace(model, nodes=tuple(nodes))
 
 
@@ -101,8 +103,14 @@ def _beneath(model: Model, tops: list[int]) -> set[int]:
 
 
 def _alike(model: Model, standby: Standby) -> bool:
+    """Whether it makes no difference which of the members hold the places."""
     members = [model.nodes[member] for member in standby.members]
-    return len({member.block for member in members}) == 1 and not any(member.shared for member in members)
+    if len({member.block for member in members}) > 1 or any(member.shared for member in members):
+        return False
+    # Failures that become known together queue in file order, which favours the first copy.
+    upkeeps = [upkeep for node in _beneath(model, list(standby.members)) if (upkeep := model.elements[node].upkeep)]
+    together = any(group.shock for group in model.groups.values()) or any(upkeep.inspection for upkeep in upkeeps)
+    return not (together and any(upkeep.crew is not None or upkeep.stock is not None for upkeep in upkeeps))
 
 
 def _read(model: Model) -> set[int]:

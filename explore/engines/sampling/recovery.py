@@ -3,6 +3,7 @@
 Conditions are read in three values, where None means that it depends on the history.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -20,7 +21,8 @@ from components.conditions import (
     SetState,
     Up,
 )
-from components.model import FAILED, UP, WORK, Element, Group, Logic, Model, Network, Standby, Vote
+from components.laws import Const, Uniform
+from components.model import FAILED, UP, WORK, Element, Group, Logic, Model, Network, Standby, Transition, Vote
 from components.processes.elements import struck_members
 from components.processes.groups import connects
 from components.text import Text
@@ -31,9 +33,12 @@ def never_recovers(model: Model) -> Text | None:
 
     Rules and worn-out switches can do the same in ways that only a history shows.
     """
-    lost = lost_elements(model)
-    unnoticed = {index: states for index, states in lost.items() if hides_for_ever(model.elements[index])}
-    if _outcome(model, lost, _outcome(model, unnoticed, {})).get(model.system) is not False:
+    fallible = _fallible_elements(model)
+    lost = {index: trap for index, trap in fallible.items() if trap}
+    can_fail = _down_with(model, _View(dict.fromkeys(fallible, False)))
+    hidden = {index: trap for index, trap in lost.items() if hides_for_ever(model.elements[index])}
+    unnoticed = _down_with(model, _View(dict.fromkeys(hidden, False), hidden))
+    if model.system not in _down_with(model, _View(dict.fromkeys(lost, False), lost, unnoticed, can_fail)):
         return None
     blocks = list(dict.fromkeys(model.nodes[index].block for index in lost))
     if not blocks:
@@ -52,7 +57,7 @@ def never_fails(model: Model) -> bool:
         if index not in exposed and element.down.isdisjoint(_reach(0, steps)):
             view.up[index] = True
     for index, group in model.groups.items():
-        view.up[index] = _structure(group, view, {}) or None
+        view.up[index] = _structure(group, view) or None
     return bool(view.up.get(model.system))
 
 
@@ -83,6 +88,11 @@ def mission_modes(model: Model) -> set[int]:
 
 def lost_elements(model: Model) -> dict[int, frozenset[int]]:
     """The elements that can go down for good, each with the states from which it never comes up."""
+    return {index: trap for index, trap in _fallible_elements(model).items() if trap}
+
+
+def _fallible_elements(model: Model) -> dict[int, frozenset[int]]:
+    """The elements that can certainly go down, each with its states of no return if it can reach one."""
     pins: dict[int, set[int]] = {}
     forced: dict[int, list[tuple[Condition, int]]] = {}
     for rule in model.rules:
@@ -92,13 +102,15 @@ def lost_elements(model: Model) -> dict[int, frozenset[int]]:
             elif isinstance(action, SetMode) and action.mode is not None:
                 for node in action.nodes:
                     pins.setdefault(node, set()).add(action.mode)
-    shocked, modes, lost = _shocked(model), mission_modes(model), {}
+    shocked, modes, fallible = _shocked(model), mission_modes(model), {}
     for index, element in model.elements.items():
         possible = {(step.source, step.target) for step in element.transitions if any(step.laws)}
         certain = {
             (step.source, step.target)
             for step in element.transitions
-            if any(step.laws[mode] for mode in modes) and all(step.laws[mode] for mode in pins.get(index, ()))
+            if any(step.laws[mode] for mode in modes)
+            and all(step.laws[mode] for mode in pins.get(index, ()))
+            and not _outrun(step, element)
         }
         if index in shocked:
             certain.add((UP, FAILED))
@@ -108,9 +120,17 @@ def lost_elements(model: Model) -> dict[int, frozenset[int]]:
             view = _View({index: state not in element.down}, {index: frozenset({state})})
             possible |= {(state, target) for when, target in forced.get(index, ()) if view.holds(when) is not False}
         trap = frozenset(state for state in element.down if _reach(state, possible) <= element.down)
-        if trap & _reach(0, certain):
-            lost[index] = trap
-    return lost
+        if (reached := _reach(0, certain)) & element.down:
+            fallible[index] = trap if trap & reached else frozenset()
+    return fallible
+
+
+def _outrun(step: Transition, element: Element) -> bool:
+    """Whether a rival with a bounded time may always come first."""
+    earliest = max((float(law.age(0)) for law in step.laws if isinstance(law, Const | Uniform)), default=0.0)
+    rivals = (rival for rival in element.transitions if rival.source == step.source and rival is not step)
+    ends = (float(law.age(math.inf)) for rival in rivals for law in rival.laws if isinstance(law, Const | Uniform))
+    return any(end <= earliest for end in ends)
 
 
 def _reach(start: int, steps: set[tuple[int, int]]) -> set[int]:
@@ -133,6 +153,8 @@ class _View:
 
     up: dict[int, bool | None]
     states: dict[int, frozenset[int]] = field(default_factory=dict)
+    unnoticed: set[int] = field(default_factory=set)  # nodes that can be lost with no switch seeing it
+    can_fail: set[int] = field(default_factory=set)  # nodes that can be down, if only for a while
 
     def holds(self, condition: Condition) -> bool | None:
         match condition:
@@ -160,18 +182,15 @@ class _View:
         return range(number, number + 1) if isinstance(number, int) else range(0)
 
 
-def _outcome(
-    model: Model, lost: dict[int, frozenset[int]], unnoticed: dict[int, bool | None]
-) -> dict[int, bool | None]:
-    """Which nodes stay down once `lost` are; `unnoticed` says the same of the losses that no switch sees."""
-    view = _View(dict.fromkeys(lost, False), lost)
+def _down_with(model: Model, view: _View) -> set[int]:
+    """The nodes that are down in this view of the elements."""
     for index, group in model.groups.items():
-        up = _structure(group, view, unnoticed)
+        up = _structure(group, view)
         view.up[index] = None if up is False and group.grace and group.grace.per and group.grace.time else up
-    return view.up
+    return {node for node, up in view.up.items() if up is False}
 
 
-def _structure(group: Group, view: _View, unnoticed: dict[int, bool | None]) -> bool | None:
+def _structure(group: Group, view: _View) -> bool | None:
     match group.structure:
         case Vote(members, need):
             return _at_least(need, map(view.up.get, members))
@@ -185,7 +204,18 @@ def _structure(group: Group, view: _View, unnoticed: dict[int, bool | None]) -> 
         case Standby(members, start, switch=switch):
             down = {node for node in group.inputs if view.up.get(node) is False}
             fallible = switch.success < 1 or switch.cycles == 0 or switch.control in down
-            stuck = any(unnoticed.get(member) is False or (fallible and member in down) for member in start)
+            stuck = any(m in view.unnoticed or (fallible and m in down) for m in _holders(group.structure, view))
             if stuck or switch.executive in down or len(set(members) - down) < len(start):
                 return False
             return all(view.up.get(node) for node in (*start, switch.executive) if node is not None) or None
+
+
+def _holders(standby: Standby, view: _View) -> list[int]:
+    """The members that can certainly come to hold a place."""
+    holders, switch = list(standby.start), standby.switch
+    reserves = [member for member in standby.members if member not in standby.start]
+    for reserve in reserves[: switch.cycles] if switch.success > 0 else ():
+        if not view.can_fail.issuperset(holders):
+            break
+        holders.append(reserve)
+    return holders

@@ -50,6 +50,9 @@ class Run(ABC):
     def __init__(self, model: Model, request: Request, sampler: Sampler) -> None:
         self.model, self.request, self.sampler = model, request, sampler
         self.measures = tuple(name for name in request.measures if name in self.gives)
+        # Those for whose precision it goes on. If all are incidental, it is the driver that keeps the run short.
+        self.essential = tuple(name for name in self.measures if name not in request.incidental)
+        self.targets = self.essential or self.measures
         self.sums = Sums()
 
     @classmethod
@@ -66,9 +69,13 @@ class Run(ABC):
         """The measures that the histories so far can give."""
 
     def shortfall(self, precision: float) -> float:
-        figures = self.figures()
-        found = (figures[name].shortfall(precision, self.sums.histories) for name in self.measures if name in figures)
-        return max(found, default=0.0) if figures.keys() >= set(self.measures) else math.inf
+        """By what factor the histories have to grow."""
+        return self._shortfall(self.figures(), precision)
+
+    def _shortfall(self, figures: dict[str, Figure], precision: float) -> float:
+        if not figures.keys() >= set(self.targets):
+            return math.inf
+        return max(figures[name].shortfall(precision, self.sums.histories) for name in self.targets)
 
     def add_extras(self, answer: Answer) -> None:  # noqa: B027
         """Add what it has besides figures."""
@@ -373,14 +380,12 @@ class LongRun(Run):
     def shortfall(self, precision: float) -> float:
         if self._stuck:
             return 0.0
-        figures, histories = self.figures(), self.sums.histories
+        figures = self.figures()
         readiness = figures["operational_readiness"]
         # A chance such as exp(-50) is nil for any purpose: unless told otherwise, get its exponent right and no more.
         if "mttr" in figures and readiness.value < 0.1 and self.request.settings.precision is None:
             figures["operational_readiness"] = figures["mtbf"]
-        return max(
-            figures[name].shortfall(precision, histories) if name in figures else math.inf for name in self.measures
-        )
+        return self._shortfall(figures, precision)
 
     def add_extras(self, answer: Answer) -> None:
         if self._stuck:

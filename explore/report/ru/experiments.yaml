@@ -22,8 +22,6 @@
 "Scenario {name}: FAILED": "Сценарий {name}: НЕ ПРОЙДЕН"
 "No sequence of up to {count} failures brings the system down.": "Ни одна последовательность отказов длиной до {count} не ведёт к отказу системы."
 "Failures that bring the system down": "Отказы, ведущие к отказу системы"
-"{scenarios} {faults}": "{scenarios} {faults}"
-"  {event}": "  {event}"
 "  at {time} h: {event}": "  в {time} ч: {event}"
 "  … {count} more lines, which result.json has": "  … остальные строки ({count}) приведены в result.json"
 "start": "начало"
