@@ -1,7 +1,7 @@
 """Elements that depend on nothing else, in closed form and with any law."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -146,7 +146,7 @@ class Lifetime(Part):
     def fates(self) -> Fates:
         return frozenset({STAYS_DOWN if self.timers else STAYS_UP})
 
-    def kinks(self) -> Iterable[float]:
+    def kinks(self) -> Sequence[float]:
         return [time for timer in self.timers for time in timer.kinks()]
 
     def signal(self, query: Query, inputs: Sequence[Signal]) -> Signal:

@@ -51,7 +51,7 @@ def influences(
         planner = Planner(model, Effort(settings.states, None), Reductions(), chains)
         plan = planner.plan(view)
         for part in plan.chains:
-            if not part.chain.complete:
+            if not part.complete:
                 raise part.incomplete()
         if times is None and plan.periodic.total() > 1:
             raise too_many_ticks(plan.path)

@@ -74,6 +74,7 @@ class Markov(Part):
         for cached in ("_solver", "_long_run", "fates"):
             vars(self).pop(cached, None)
         self.chain = builder.chain()
+        self.complete, self.states = builder.complete, builder.search.expanded
         self.table = self.chain.schedule.table
         self.clocks = builder.layout.clocks
         self.pace = float(self.chain.rates.exits.max())
@@ -90,13 +91,9 @@ class Markov(Part):
         self._build(self.builder)
         return True
 
-    @property
-    def known_states(self) -> int:
-        return self.chain.size - (0 if self.chain.complete else max(self.chain.schedule.stages) + 1)
-
     def incomplete(self) -> IncompleteError:
         reason = Text(
-            "{block}: its Markov chain has more than {states} states", block=self.path, states=self.known_states
+            "{block}: its Markov chain has more than {states} states", block=self.path, states=self.states
         )
         return IncompleteError(reason)
 
@@ -104,13 +101,13 @@ class Markov(Part):
         reason = Text(
             "{block}: its Markov chain of {states} states is too stiff to solve in reasonable time",
             block=self.path,
-            states=self.known_states,
+            states=self.states,
         )
         return EngineError(reason)
 
     @property
     def moves(self) -> frozenset[Move]:
-        if self.chain.complete:
+        if self.complete:
             return frozenset(self.chain.moves)
         return frozenset({FALL} if self.absorbing else {FALL, RISE})
 
@@ -168,12 +165,12 @@ class Markov(Part):
             figures = np.repeat(self._long_run[query.upper][:, None], query.size, axis=1)
         else:
             self._look_ahead(math.inf if query.settled else float(times.max()))
-            if query.settled and not self.chain.complete:
+            if query.settled and not self.complete:
                 raise self.incomplete()
             figures = self._solve(lambda solver: solver.at(times, query.settled))
             if query.settled and isinstance(self._solver, Dense) and not self._solver.keeps_period:
                 raise too_many_ticks(self.path)
-            if not self.chain.complete:
+            if not self.complete:
                 figures = self._bound(figures, query.upper)
         known, count = len(self.chain.outputs), self.chain.value_count
         return Signal(figures[:known], dict(zip(self.chain.moves, figures[count:], strict=True)))
@@ -188,7 +185,7 @@ class Markov(Part):
         """The time spent down and up, if it can be had without quadrature."""
         self._look_ahead(time)
         solver = self._solver
-        return solver.integrals(time)[:2] if isinstance(solver, Dense) and self.chain.complete else None
+        return solver.integrals(time)[:2] if isinstance(solver, Dense) and self.complete else None
 
     def _occupancy(self, rates: Rates) -> tuple[Floats, Floats]:
         found = rates.occupancy(self.chain.start, self._tolerance)
@@ -198,7 +195,7 @@ class Markov(Part):
 
     @property
     def _tolerance(self) -> float:
-        return TOLERANCE if self.chain.complete else max(TOLERANCE, min(self.effort.tightness, 1e-4) / 200)
+        return TOLERANCE if self.complete else max(TOLERANCE, min(self.effort.tightness, 1e-4) / 200)
 
     def mean_life(self) -> tuple[float, float] | None:
         """Bounds on the mean time to absorption, if they can be had without quadrature."""
@@ -278,7 +275,7 @@ class _Cache:
         """Called once the part has been used, when its size is known."""
         entries, size = self._entries, part.size
         total = vars(self._local).get("total", 0) - entries.pop(key, (None, 0))[1]
-        if part.chain.complete and size <= _CACHED_NUMBERS:
+        if part.complete and size <= _CACHED_NUMBERS:
             entries[key] = part, size
             total += size
         while total > _CACHED_NUMBERS:

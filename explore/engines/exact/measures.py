@@ -113,7 +113,7 @@ def gamma_life(plan: Plan, gamma: float) -> Estimate:
         return _estimate(plan, earliest, earliest)
     # The failures that are certain may never add up to enough, so they are followed only a little further.
     if plan.signal(Query(np.array([2 * earliest]))).chances[DOWN, 0] < 1 - gamma:
-        raise next(part for part in plan.chains if not part.chain.complete).incomplete()
+        raise next(part for part in plan.chains if not part.complete).incomplete()
     return _estimate(plan, earliest * (1 - _ROUNDING), _crossing(plan, gamma, upper=False) * (1 + _ROUNDING))
 
 
@@ -208,8 +208,13 @@ def curves(plan: Plan, times: Floats, name: str, with_rate: bool) -> dict[str, C
     lower, upper = plan.bounds(Query(times, flows=with_rate))
     low, high = np.minimum(lower.chances[DOWN], 1), np.minimum(upper.chances[DOWN], 1)
     found = {name: Curve(times, (low + high) / 2, low, high, "bounds" if plan.bounded else "exact")}
-    if with_rate:
-        rate = lower.flow(FALL) / lower.chances[UP]
-        known = np.isfinite(rate)
-        found["failure_rate"] = Curve(times[known], rate[known], rate[known], rate[known], "exact")
-    return found
+    if not with_rate:
+        return found
+    down, up = lower.chances
+    rate = lower.flow(FALL) / up
+    if any(part.clocks or part.kinks() for part in plan.parts):
+        # A rate that jumps cannot be shown by samples, so each point has the mean since the one before.
+        hazard = np.where(down < 0.5, -np.log1p(-down), -np.log(up))
+        rate = np.maximum(np.diff(hazard, prepend=0), 0) / np.diff(times, prepend=0)
+    known = np.isfinite(rate)
+    return found | {"failure_rate": Curve(times[known], rate[known], rate[known], rate[known], "exact")}

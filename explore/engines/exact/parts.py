@@ -52,6 +52,8 @@ class Part(ABC):
     cost = 1.0  # of one time, against a constant-rate element
     pace = 0.0  # about the greatest rate at which anything in it changes
     clocks: tuple[Clock, ...] = ()
+    states = 0  # of its Markov chain, as far as they are known
+    complete = True  # otherwise it gives bounds
 
     @property
     @abstractmethod
@@ -66,7 +68,7 @@ class Part(ABC):
     @abstractmethod
     def signal(self, query: Query, inputs: Sequence[Signal]) -> Signal: ...
 
-    def kinks(self) -> Iterable[float]:
+    def kinks(self) -> Sequence[float]:
         """Times, other than ticks, at which its chances turn sharply."""
         return ()
 

@@ -15,6 +15,7 @@ from explore.engines.exact.markov import CACHE, Effort, Markov
 from explore.engines.exact.parts import RISE, Decision, Part, Voting
 from explore.engines.exact.pieces import Piece, cut, node_shape
 from explore.engines.exact.plans import Plan, inputs_first
+from explore.engines.exact.ranked import RankedRepair
 from explore.engines.exact.simplify import Reductions, add_group, is_series, simplify
 
 # A cluster with more outputs, or more of their combinations, is better solved together with the structure above it.
@@ -265,10 +266,12 @@ class Planner:
             return None
         effort = Effort(min(self.effort.states, _MOST_CLUSTER_STATES), None)
         part = self._markov(cut(self.graph, module, outputs, others), False, effort)
-        return part if part.chain.complete and len(part.chain.outputs) <= _MOST_VALUES else None
+        return part if part.complete and len(part.chain.outputs) <= _MOST_VALUES else None
 
-    def _chain(self, module: int, view: View) -> Markov:
+    def _chain(self, module: int, view: View) -> Part:
         piece = cut(self.graph, module)
+        if view == View.LONG_RUN and self.reductions.ranking and (part := RankedRepair.of(piece, self.effort)):
+            return part
         return self._markov(piece, view == View.FIRST_FAILURE or is_irreversible(piece.graph), self.effort)
 
     def _markov(self, piece: Piece, absorbing: bool, effort: Effort) -> Markov:

@@ -11,7 +11,6 @@ from components.model import Mission
 from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.exact.clocks import timetable
-from explore.engines.exact.elements import Lifetime
 from explore.engines.exact.layout import too_many_ticks
 from explore.engines.exact.markov import Markov
 from explore.engines.exact.parts import Fates, Move, Part, Query, Signal, Voting
@@ -37,14 +36,15 @@ class Plan:
         self.root, self.path, self.mission = root, path, mission
         self.parts = inputs_first(root)
         self.chains = [part for part in self.parts if isinstance(part, Markov)]
+        self._solved = [part for part in self.parts if part.states]
         self.cost = sum(part.cost for part in self.parts)
         self.work = 0.0
         self._last_use = {used: part for part in self.parts for used in part.inputs}
 
     @property
     def bounded(self) -> bool:
-        """Whether some chain is known only in part."""
-        return not all(part.chain.complete for part in self.chains)
+        """Whether some part gives only bounds."""
+        return not all(part.complete for part in self._solved)
 
     def grow(self) -> bool:
         return any([part.grow() for part in self.chains])  # noqa: C419 (every one is to grow)
@@ -52,12 +52,12 @@ class Plan:
     @property
     def note(self) -> Text:
         """How its figures are found."""
-        states = max((part.known_states for part in self.chains), default=0)
-        if self.bounded:
+        states = max((part.states for part in self._solved), default=0)
+        if not all(part.complete for part in self.chains):
             return Text("the likeliest {states} states of a Markov chain", states=states)
-        if not self.chains:
+        if not states:
             return Text("independent elements, in closed form")
-        if isinstance(self.root, Markov):
+        if self.root.states:
             return Text("a Markov chain; states: {states}", states=states)
         return Text("independent modules; states in the largest Markov chain: {states}", states=states)
 
@@ -84,7 +84,7 @@ class Plan:
         table = timetable(clocks, self.mission.time)
         if table is None:
             raise too_many_ticks(self.path)
-        kinks = [time for part in parts if isinstance(part, Lifetime) for time in part.kinks()]
+        kinks = [time for part in parts for time in part.kinks()]
         return Terrain(table, self.root.pace, np.unique(np.array(kinks, dtype=float)))
 
     def all_signals(self, query: Query, keep: bool = True) -> dict[Part, Signal]:

@@ -37,6 +37,7 @@ class Reductions:
     merging: bool = True  # one element for constant-rate parts in series
     lumping: bool = True  # do not tell like copies apart
     forgetting: bool = True  # ignore what can no longer matter
+    ranking: bool = True  # sweep the sets of failed elements that one repairer takes by priority, with no chain
     saturation: bool = True  # stop counting past the last value that any condition tells apart
 
 
