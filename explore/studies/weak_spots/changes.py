@@ -1,0 +1,76 @@
+"""Changed copies of a model, from which the importance of a node inside a coupled module is read."""
+
+from dataclasses import replace
+
+from components.conditions import Action, All, AnyOf, Compare, Condition, CounterValue, Not, SetCounter, SetState, Up
+from components.laws import Exponential
+from components.model import FAILED, UP, Counter, Element, Group, Logic, Model, Node, Rule, Transition, Upkeep
+
+_ALWAYS, _NEVER = All(()), AnyOf(())
+
+
+def _with_node(model: Model, index: int, node: Node) -> Model:
+    nodes = (*model.nodes[:index], node, *model.nodes[index + 1 :])
+    return replace(model, nodes=nodes, switching=tuple(group for group in model.switching if group != index))
+
+
+def lost(model: Model, index: int) -> Model:
+    """The node is down from the start, is known to be, and is never mended."""
+    node = model.nodes[index]
+    if isinstance(node, Group):
+        return _with_node(model, index, replace(node, structure=Logic(_NEVER), grace=None, shock=None))
+
+    def others(actions: tuple[Action, ...]) -> tuple[Action, ...]:
+        return tuple(action for action in actions if not (isinstance(action, SetState) and action.node == index))
+
+    reached = [step.target for step in node.transitions if step.target in node.down]
+    loss = Rule(node.path, model.system, _ALWAYS, (SetState(index, min(reached or node.down)),))
+    rules = (replace(rule, then=others(rule.then), otherwise=others(rule.otherwise)) for rule in model.rules)
+    still = replace(node, transitions=(), upkeep=node.upkeep and Upkeep())
+    return replace(_with_node(model, index, still), rules=(loss, *rules))
+
+
+def perfect(model: Model, index: int) -> Model:
+    """A group is always up. An element never fails by itself, though a common cause or a rule may still fail it."""
+    node = model.nodes[index]
+    if isinstance(node, Group):
+        return _with_node(model, index, replace(node, structure=Logic(_ALWAYS), grace=None, shock=None))
+    kept = tuple(step for step in node.transitions if step.target not in node.down or step.source in node.down)
+    return _with_node(model, index, replace(node, transitions=kept))
+
+
+def _watching(model: Model, up: Condition) -> Model:
+    watcher = Group(path="", block="", structure=Logic(up))
+    return replace(model, nodes=(*model.nodes, watcher), system=len(model.nodes))
+
+
+def down_together(model: Model, index: int) -> Model:
+    """Its system is down while both the node and the old system are."""
+    return _watching(model, AnyOf((Up(model.system), Up(index))))
+
+
+def fallen_together(model: Model, index: int) -> Model:
+    """Its system goes down only in the events that take both the node and the old system down."""
+    system, node, apart = Up(model.system), Up(index), len(model.counters)
+    one_down = AnyOf((All((system, Not(node))), All((Not(system), node))))
+    # Coming last, these rules fire only once the model's own have settled.
+    rules = tuple(
+        Rule("", model.system, when, (SetCounter(apart, "=", value),))
+        for when, value in ((one_down, 1), (All((system, node)), 0))
+    )
+    marked = replace(model, counters=(*model.counters, Counter("", model.system)), rules=(*model.rules, *rules))
+    return _watching(marked, AnyOf((system, node, Compare(CounterValue(apart), "==", 1))))
+
+
+def standing_in(model: Model, index: int, rate: float, repair_rate: float | None) -> Model:
+    """An independent part is replaced by an element with constant rates."""
+    node = model.nodes[index]
+    laws = (Exponential(rate),) * len(model.modes) if rate else ()
+    element = Element(
+        path=node.path,
+        block=node.block,
+        owner=node.owner,
+        transitions=(Transition(UP, FAILED, laws),) if rate else (),
+        upkeep=Upkeep(Exponential(repair_rate) if repair_rate else None),
+    )
+    return _with_node(model, index, element)

@@ -1,0 +1,295 @@
+"""The likeliest sequences of failures that bring a coupled module down, found by controlled experiments."""
+
+import heapq
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import NamedTuple
+
+from components.laws import Const, Law
+from components.model import FAILED, STANDBY, STORAGE, Element, Group, Model, Node, Reserve, Standby
+from components.processes.blueprint import Blueprint
+from components.processes.elements import struck_members
+from components.processes.equipment import Equipment, Happening
+from components.processes.experiment import await_reaction, wait
+from components.processes.luck import ScriptedLuck
+from components.text import Text
+from explore.engines.exact.simplify import is_series
+from explore.studies.mean_rates import mean_rate, mode_shares
+from explore.studies.weak_spots.likeness import Likeness, mentions, moved
+
+_WANTED = 6
+
+
+@dataclass(frozen=True)
+class FailureSequence:
+    """Failures, and outcomes of chance, that in this order bring `block` down. Like copies are shown once."""
+
+    block: str
+    events: tuple[str, ...]
+    weight: float  # a first-order estimate of the probability of this sequence and those like it
+
+
+class _Move(NamedTuple):
+    node: int  # an element; a group, for its common cause; or -1, for the start
+    source: int = 0
+    target: int = FAILED
+    upsets: tuple[int, ...] = ()  # the draws of chance, counted within this move, that go the less likely way
+
+
+_Moves = tuple[_Move, ...]
+
+
+class _Draws(ScriptedLuck):
+    """Chance goes the likelier way, except for the `upsets`."""
+
+    def __init__(self) -> None:
+        super().__init__("likely")
+        self.begin(())
+
+    def begin(self, upsets: tuple[int, ...]) -> None:
+        self.upsets = upsets
+        self.chances: list[float] = []  # of the outcomes so far
+
+    def succeeds(self, chance: float) -> bool:
+        if chance in (0, 1):
+            return chance == 1
+        outcome = (chance >= 0.5) != (len(self.chances) in self.upsets)
+        self.chances.append(chance if outcome else 1 - chance)
+        return outcome
+
+
+class Sequences:
+    def __init__(self, model: Model) -> None:
+        self.model, self.horizon = model, model.mission.time
+        self._blueprint, self._draws = Blueprint(_scripted(model)), _Draws()
+        self._likeness, self._shares = Likeness(model), mode_shares(model.mission)
+        self._series = _series_of(model)
+        self._lumps = Counter(self._series.values())
+        self._fatal: set[Hashable] = set()
+        self.trials = 0
+        self.kinds_of_failure = len({self._likeness.key(self._series.get(index, index)) for index in model.elements})
+
+    def single_points(self) -> list[_Move]:
+        """What brings the module down alone, with chance going the likelier way."""
+        start = self._replay((_Move(-1),))
+        if start is None or not start.up[self.model.system]:
+            return []
+        found = []
+        for key, alike in self._options(start, ()).items():
+            if self._brings_down((_Move(-1), alike[0][1])):
+                self._fatal.add(key)
+                found += [move for _, move in alike]
+        return sorted(found)
+
+    def names(self, moves: list[_Move], copy: str) -> list[str]:
+        """The failures as they are called in a copy of the module, which has the path `copy`."""
+        nodes = self.model.nodes
+        return [self._name(move, moved(nodes[move.node].path, nodes[self.model.system].path, copy)) for move in moves]
+
+    def likeliest(self, most_trials: int) -> tuple[list[FailureSequence], bool]:
+        """The sequences, and whether the search came to its end within the trials."""
+        order = count()
+        # Each entry has the weight before the last move's draws of chance as well.
+        queue: list[tuple[float, int, float, _Moves]] = [(-1.0, next(order), 1.0, (_Move(-1),))]
+        found: list[FailureSequence] = []
+        while queue and len(found) < _WANTED and self.trials < most_trials:
+            _, _, prior, moves = heapq.heappop(queue)
+            equipment, last = self._replay(moves), moves[-1]
+            assert equipment is not None
+            chances = self._draws.chances
+            for draw in range(last.upsets[-1] + 1 if last.upsets else 0, len(chances)):
+                bound = prior * math.prod(chances[:draw]) * (1 - chances[draw])
+                upset = (*moves[:-1], last._replace(upsets=(*last.upsets, draw)))
+                heapq.heappush(queue, (-bound, next(order), prior, upset))
+            weight = prior * math.prod(chances)
+            if not equipment.up[self.model.system]:
+                if self._is_minimal(moves) and (events := self._events(moves)):
+                    found.append(FailureSequence(self.model.nodes[self.model.system].path, events, min(weight, 1.0)))
+                continue
+            for key, alike in self._options(equipment, moves).items():
+                if len(moves) == 1 or key not in self._fatal:
+                    # Of the orders in which k failures may come, this is one in k!.
+                    further = weight * min(sum(chance for chance, _ in alike) / len(moves), 1.0)
+                    heapq.heappush(queue, (-further, next(order), further, (*moves, max(alike, key=lambda a: a[0])[1])))
+        return sorted(found, key=lambda sequence: -sequence.weight), not queue or len(found) == _WANTED
+
+    def _replay(self, moves: _Moves, log: list[Happening] | None = None) -> Equipment | None:
+        """The settled state after the moves; None if one of them cannot happen."""
+        self.trials += 1
+        equipment = Equipment(self._blueprint, self._draws, log, watched=True)
+        for move in moves:
+            self._draws.begin(move.upsets)
+            if move.node < 0:
+                equipment.start()
+            elif not self._rate(equipment, move):
+                return None
+            else:
+                equipment.note("shock", self._lumped_name(move), "chosen")
+                self._strike(equipment, move)
+                equipment.settle()
+            wait(equipment, 0)
+            await_reaction(equipment)
+        return equipment
+
+    def _strike(self, equipment: Equipment, move: _Move) -> None:
+        node = self.model.nodes[move.node]
+        if isinstance(node, Element) and node.upkeep is None:
+            equipment.elements[move.node].force(move.target)
+            return
+        for element in struck_members(node) if isinstance(node, Group) else (move.node,):
+            if equipment.up[element]:
+                equipment.elements[element].fail()
+
+    def _brings_down(self, moves: _Moves) -> bool:
+        equipment = self._replay(moves)
+        return equipment is not None and not equipment.up[self.model.system]
+
+    def _is_minimal(self, moves: _Moves) -> bool:
+        shorter = [moves[:place] + moves[place + 1 :] for place in range(1, len(moves) - 1)]
+        shorter += [
+            (*moves[:place], move._replace(upsets=move.upsets[:-1]), *moves[place + 1 :])
+            for place, move in enumerate(moves)
+            if move.upsets
+        ]
+        return not any(map(self._brings_down, shorter))
+
+    def _options(self, equipment: Equipment, moves: _Moves) -> dict[Hashable, list[tuple[float, _Move]]]:
+        """What can fail now, each with its chance, grouped where the effect is the same."""
+        model = self.model
+        touched = {index for move in moves[1:] for index in model.lineage(move.node)}
+        waiting = model.reserves.keys() - equipment.switched_in
+        options: dict[Hashable, list[tuple[float, _Move]]] = defaultdict(list)
+        for move in self._moves(equipment):
+            subject = self._series.get(move.node, move.node)
+            if equipment.up[subject] and (rate := self._rate(equipment, move)):
+                node = model.nodes[move.node]
+                hidden = node.upkeep.hidden if isinstance(node, Element) and node.upkeep else 0.0
+                key = self._likeness.key(subject, touched, waiting), move.node in model.groups, move.target, hidden
+                options[key].append((self._chance(node, move, rate), move))
+        return options
+
+    def _moves(self, equipment: Equipment) -> Iterator[_Move]:
+        for process in equipment.elements:
+            steps = self._blueprint.leaving[process.index][process.state]
+            for target in dict.fromkeys(step.target for step in steps if step.target != process.state):
+                yield _Move(process.index, process.state, target)
+        yield from (_Move(index) for index, group in self.model.groups.items() if group.shock)
+
+    def _rate(self, equipment: Equipment, move: _Move) -> float:
+        """The mean over the mission's cycle, with the switches and pinned modes as they now stand."""
+        node = self.model.nodes[move.node]
+        if isinstance(node, Group):
+            members = struck_members(node)
+            running = [m for m in members if m in equipment.switched_in or not isinstance(node.structure, Standby)]
+            if not node.shock or not any(equipment.up[member] for member in members):
+                return 0.0
+            return max(sum(node.shock[mode] * share for mode, share in self._modes(equipment, m)) for m in running)
+        if equipment.elements[move.node].state != move.source or move.source in node.down:
+            return 0.0
+        laws = [
+            (step.laws[mode], share)
+            for step in node.transitions
+            if (step.source, step.target) == (move.source, move.target)
+            for mode, share in self._modes(equipment, move.node)
+        ]
+        # A fixed time between up states is a clock, not a failure.
+        return sum(
+            share * mean_rate(law, self.horizon)
+            for law, share in laws
+            if move.target in node.down or not isinstance(law, Const)
+        )
+
+    def _modes(self, equipment: Equipment, node: int) -> list[tuple[int, float]]:
+        if equipment.waiting[node] == Reserve.COLD:
+            return []
+        warm = equipment.waiting[node] == Reserve.WARM
+
+        def unpinned(mission_mode: int) -> int:
+            return STANDBY if warm and mission_mode != STORAGE else mission_mode
+
+        if equipment.mode(node) != unpinned(equipment.switcher.mode):
+            return [(equipment.mode(node), 1.0)]
+        return [(unpinned(mode), share) for mode, share in self._shares.items()]
+
+    def _chance(self, node: Node, move: _Move, rate: float) -> float:
+        """About the probability that this has happened and is not yet mended."""
+        element = node if isinstance(node, Element) else self.model.elements[struck_members(node)[0]]
+        if upkeep := element.upkeep:
+            unnoticed = upkeep.hidden * (upkeep.inspection / 2 if upkeep.inspection else self.horizon)
+            outage = upkeep.repair.expectation + unnoticed if upkeep.repair else math.inf
+        else:
+            ways_out = [step for step in element.transitions if step.source == move.target]
+            laws = [law for step in ways_out if step.target == move.source for law in step.laws if law]
+            outage = min((law.expectation for law in laws), default=math.inf)
+        ever = -math.expm1(-rate * self.horizon)
+        return ever if outage == math.inf else min(ever, rate * outage / (1 + rate * outage))
+
+    def _name(self, move: _Move, path: str) -> str:
+        node = self.model.nodes[move.node]
+        if isinstance(node, Group):
+            return Text("common cause in {block}", block=path)
+        return path if node.upkeep else f"{path} ({node.states[move.target]})"
+
+    def _lumped_name(self, move: _Move) -> str:
+        if self._lumps[series := self._series.get(move.node, -1)] > 1:
+            return Text("a part of {block}", block=self.model.nodes[series].path)
+        return self._name(move, self.model.nodes[move.node].path)
+
+    def _events(self, moves: _Moves) -> tuple[str, ...]:
+        log: list[Happening] = []
+        self._replay(moves, log)
+        uncertain = {rule.path for rule in self.model.rules if 0 < rule.chance < 1}
+        unlikely = {rule.path: "rule" if rule.chance < 0.5 else "otherwise" for rule in self.model.rules}
+        events: list[str] = []
+        for happening in log:
+            subject = happening.subject
+            if (happening.kind, happening.value) == ("shock", "chosen"):
+                events.append(subject)
+            elif happening.kind == "hidden" and not getattr(events[-1], "template", "").endswith("(unnoticed)"):
+                events[-1] = Text("{event} (unnoticed)", event=events[-1])
+            elif happening.kind == "switch_failed":
+                events.append(Text("the switchover in {block} fails", block=subject))
+            elif subject in uncertain and happening.kind == "rule":
+                events.append(Text("the rule {rule} acts", rule=subject))
+            elif subject in uncertain and happening.kind == "otherwise" == unlikely[subject]:
+                events.append(Text("the rule {rule} fails to act", rule=subject))
+        return tuple(events)
+
+
+def _scripted(model: Model) -> Model:
+    """The model with no repairs, and with every wait for a switch or a rule fixed at its mean, so that it ends."""
+
+    def fixed(law: Law | None) -> Law | None:
+        return law and Const(law.expectation)
+
+    def scripted(node: Node) -> Node:
+        if isinstance(node, Element):
+            return replace(node, upkeep=node.upkeep and replace(node.upkeep, repair=None, crew=None, stock=None))
+        if not isinstance(standby := node.structure, Standby):
+            return node
+        return replace(
+            node, structure=replace(standby, switch=replace(standby.switch, time=fixed(standby.switch.time)))
+        )
+
+    rules = tuple(replace(rule, after=fixed(rule.after)) for rule in model.rules)
+    return replace(model, nodes=tuple(map(scripted, model.nodes)), rules=rules)
+
+
+def _series_of(model: Model) -> dict[int, int]:
+    """For each plain element that acts only through a series, the largest such series."""
+    readers: dict[int, list[int]] = defaultdict(list)
+    for index, group in model.groups.items():
+        for node in group.inputs:
+            readers[node].append(index)
+    named = {node for _, node in mentions(model)}
+    found = {}
+    for index, element in model.elements.items():
+        top = index
+        while top not in named and len(readers[top]) == 1 and is_series(model.nodes[readers[top][0]]):
+            top = readers[top][0]
+        if top != index and element.upkeep:
+            found[index] = top
+    return found

@@ -1,0 +1,218 @@
+"""Gathers the weak spots of a solved design. Whatever cannot be had is left out, and said to be."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+from components.errors import SrnError
+from components.model import Element
+from components.text import Text
+from explore.design.design import Design
+from explore.engines.answers import Answer, Estimate, Progress, no_progress
+from explore.studies.result import Result, frame, plain
+from explore.studies.weak_spots.cut_sets import CutSet, CutSets
+from explore.studies.weak_spots.importance import Importance, Ranking
+from explore.studies.weak_spots.likeness import generic
+from explore.studies.weak_spots.outline import Outline
+from explore.studies.weak_spots.reserves import ReserveChange, Reserves
+from explore.studies.weak_spots.sequences import FailureSequence, Sequences
+from explore.studies.weak_spots.solver import Solver
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The probability Q to which the figures refer: that the system is down in the long run, or at the mission's end.
+Basis = Literal["long_run", "mission_end"]
+
+_EXPERIMENT_NODES = 60_000  # nodes times trials, in all searches for sequences
+_MOST_TRIALS = 300  # in one search
+_MOST_SEARCHES = 12
+
+
+@dataclass(repr=False, eq=False)
+class WeakSpots(Result):
+    basis: Basis
+    failure: Estimate | None = None  # Q
+    importance: list[Importance] = field(default_factory=list)  # the weightiest first, and like copies once
+    by_path: dict[str, Importance] = field(default_factory=dict)  # for each copy too
+    single_points: list[str] = field(default_factory=list)
+    cut_sets: list[CutSet] = field(default_factory=list)
+    sequences: list[FailureSequence] = field(default_factory=list)
+    additions: list[ReserveChange] = field(default_factory=list)
+    removals: list[ReserveChange] = field(default_factory=list)
+    left_out: list[Text] = field(default_factory=list)
+
+    @property
+    def reserve_measure(self) -> str:
+        """The measure by which reserves are judged."""
+        return "unavailability" if self.basis == "long_run" else "unreliability"
+
+    def to_dict(self) -> dict[str, Any]:
+        def change(reserve: ReserveChange) -> dict[str, Any]:
+            return vars(reserve) | {"gain_per_kg": reserve.gain_per_kg, "gain_per_cost": reserve.gain_per_cost}
+
+        entries = {
+            "basis": self.basis,
+            "failure": self.failure,
+            "importance": [vars(figures) for figures in self.importance],
+            "single_points": self.single_points,
+            "cut_sets": [vars(cut) for cut in self.cut_sets],
+            "sequences": [vars(sequence) for sequence in self.sequences],
+            "additions": [change(reserve) for reserve in self.additions],
+            "removals": [change(reserve) for reserve in self.removals],
+            "left_out": self.left_out,
+        }
+        return dict(plain(entries))
+
+    def to_frame(self) -> pd.DataFrame:
+        return frame([vars(figures) for figures in self.importance])
+
+
+def weak_spots(design: Design, answer: Answer, progress: Progress = no_progress) -> WeakSpots:
+    """`answer` holds the design's measures, and the statistics of its simulation if there was one."""
+    known = answer.measures
+    spots = WeakSpots("long_run" if "unavailability" in known else "mission_end", known.get("unavailability"))
+    if spots.failure is None and "point_availability" in known:
+        spots.failure = known["point_availability"].opposite()
+    if answer.interrupted or spots.failure is None:
+        spots.left_out.append(Text("Weak spots need the probability that the system is down, which is not known."))
+        return spots
+    progress(Text("Looking for weak spots"), None)
+    study = _Study(design, answer, spots, spots.failure, Solver(design, progress))
+    try:
+        for subject, step in (
+            (Text("Importance"), study.rank),
+            (Text("Cut sets"), study.find_cuts),
+            (Text("Reserves"), study.try_reserves),
+        ):
+            with _noting_refusal(spots, subject):
+                step()
+    except KeyboardInterrupt:
+        spots.left_out.append(Text("The search for weak spots was interrupted."))
+    return spots
+
+
+@contextmanager
+def _noting_refusal(spots: WeakSpots, subject: Text) -> Iterator[None]:
+    try:
+        yield
+    except SrnError as error:
+        reason = getattr(error, "reason", str(error))
+        spots.left_out.append(Text("{subject}: left out in part, as {reason}.", subject=subject, reason=reason))
+
+
+class _Study:
+    def __init__(self, design: Design, answer: Answer, spots: WeakSpots, failure: Estimate, solver: Solver) -> None:
+        self.design, self.answer, self.spots, self.solver = design, answer, spots, solver
+        self.outline = Outline(design.model)
+        self.ranking = Ranking(self.outline, solver, spots.basis == "long_run", failure)
+
+    def rank(self) -> None:
+        ranking = self.ranking
+        try:
+            ranking.weigh_parts()
+            statistics = self.answer.statistics
+            if ranking.large and not statistics:
+                statistics = self.solver.statistics(self.design.model)
+            ranking.add_statistics(statistics)
+            ranking.open_modules()
+        finally:
+            self._publish_figures()
+
+    def _publish_figures(self) -> None:
+        model, spots = self.design.model, self.spots
+        alike: dict[Hashable, list[Importance]] = defaultdict(list)
+        missing = 0
+        for index, node in enumerate(model.nodes):
+            if index == model.system or (isinstance(node, Element) and not node.down):
+                continue
+            figures = self.ranking.figures.get(node.path)
+            missing += figures is None or figures.method is None
+            if figures is not None:
+                rounded = (f"{value:.9g}" for value in vars(figures).values() if isinstance(value, float))
+                alike[generic(node.path), *rounded].append(figures)
+        for copies in alike.values():
+            spots.importance.append(figures := replace(copies[0], copies=len(copies)))
+            spots.by_path |= {copy.path: figures for copy in copies}
+        spots.importance.sort(key=lambda figures: (-float(f"{figures.weight:.9g}"), -(figures.failure_share or 0)))
+        if missing:
+            note = Text("Importance is left out for {count} blocks, which would take too long to solve.", count=missing)
+            spots.left_out.append(note)
+
+    def find_cuts(self) -> None:
+        model, spots = self.outline.model, self.spots
+        down = {index: float(influence.down[-1]) for index, influence in self.ranking.outer.items()}
+        cuts = CutSets(self.outline, down)
+        vital = cuts.single_points()
+        spots.single_points = [
+            model.nodes[part].path for part in vital if part in model.elements and down.get(part) != 0
+        ]
+        if down and self.outline.static:
+            spots.cut_sets = cuts.likeliest(self.ranking.method)
+        if cuts.unopened:
+            names = _some([generic(model.nodes[module].path) for module in cuts.unopened])
+            spots.left_out.append(Text("Too large to be opened into cut sets: {names}.", names=names))
+        self._find_sequences(set(vital))
+
+    def _find_sequences(self, vital: set[int]) -> None:
+        model, spots = self.outline.model, self.spots
+        copies: dict[str, list[int]] = defaultdict(list)
+        for part in self.outline.coupled:
+            copies[generic(model.nodes[part].path)].append(part)
+
+        def urgency(name: str) -> float:
+            return sum(self.ranking.weight(model.nodes[part].path) for part in copies[name])
+
+        names = sorted(copies, key=urgency, reverse=True)
+        allowance, unsearched, unfinished = _EXPERIMENT_NODES, [], []
+        for place, name in enumerate(names):
+            if allowance <= 0:
+                unsearched += names[place:]
+                break
+            module = self.outline.submodel(copies[name][0])
+            size = len(module.nodes)
+            search = Sequences(module)
+            if allowance < size * search.kinds_of_failure:
+                unsearched.append(name)
+                continue
+            singles = search.single_points()
+            for part in sorted(vital.intersection(copies[name])):
+                spots.single_points += search.names(singles, model.nodes[part].path)
+            if place < _MOST_SEARCHES:
+                found, finished = search.likeliest(min(_MOST_TRIALS, allowance // (2 * size)))
+                spots.sequences += found[: None if len(names) == 1 else 3]
+                unfinished += [name] * (not finished)
+            allowance -= max(size, 20) * search.trials
+        if unsearched:
+            spots.left_out.append(
+                Text("Not searched for single points or sequences: {names}.", names=_some(unsearched))
+            )
+        if unfinished:
+            note = Text(
+                "The search for sequences was cut short, so longer ones are missing: {names}.", names=_some(unfinished)
+            )
+            spots.left_out.append(note)
+
+    def try_reserves(self) -> None:
+        spots = self.spots
+        if (failure := self.answer.measures.get(spots.reserve_measure)) is None:
+            return
+        weights: dict[str, float] = defaultdict(float)
+        for node in self.design.model.nodes:
+            weights[node.block] += self.ranking.weight(node.path)
+        reserves = Reserves(self.design, self.solver, spots.reserve_measure, failure, weights)
+        spots.additions = reserves.additions()
+        spots.removals = reserves.removals()
+        if reserves.untried:
+            spots.left_out.append(
+                Text("Not every change of reserves was tried in: {names}.", names=_some(reserves.untried))
+            )
+
+
+def _some(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:5] + ["…"] * (len(names) > 5))
