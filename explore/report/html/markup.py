@@ -29,10 +29,14 @@ def join(*contents: Content) -> Markup:
     return Markup("".join(pieces))
 
 
+def _attribute(value: str | float) -> str:
+    return escape(value, quote=False).replace('"', "&quot;") if isinstance(value, str) else f"{value:.6g}"
+
+
 def tag(name: str, /, *contents: Content, **attributes: str | float | None) -> Markup:
     """An element. In an attribute's name `_` stands for `-`, and a last one is dropped, as in `class_`."""
     written = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{escape(value) if isinstance(value, str) else f"{value:.6g}"}"'
+        f' {key.rstrip("_").replace("_", "-")}="{_attribute(value)}"'
         for key, value in attributes.items()
         if value is not None
     )
