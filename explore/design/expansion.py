@@ -164,10 +164,15 @@ class Expansion:
         return Element(**self._identity(draft), **self._common[draft.block])
 
     def _scope(self, draft: Draft) -> Scope:
-        visible = beneath(self.entries, [draft.index])
-        for node in visible[:]:
-            visible += [watched.index for watched in self.instances.drafts[node].watched]
-        return Scope(self.entries, self.modes, list(dict.fromkeys(visible)), draft.index)
+        """A group sees what is beneath it, and then, for other names, the shared blocks that are watched there."""
+        visible: list[int] = []
+        tops, seen = [draft.index], set[int]()
+        while fresh := [node for node in beneath(self.entries, tops) if node not in seen]:
+            taken = {self.entries[node].block for node in visible}
+            visible += [node for node in fresh if self.entries[node].block not in taken]
+            seen.update(fresh)
+            tops = [watched.index for node in fresh for watched in self.instances.drafts[node].watched]
+        return Scope(self.entries, self.modes, visible, draft.index)
 
     def _group(self, draft: Draft) -> Group:
         spec = self.outline.group(draft.block)

@@ -113,16 +113,18 @@ def _one_value_advice(text: str) -> str:
 
 
 def _values(text: str, argument: str, options: Callable[[], Sequence[str]] | None) -> Any:
+    """One value, or an axis. `options` is None where no sweep is expected."""
     structured = text[:1] in ("[", "{", "'", '"') or _FUNCTION.match(text)
     if structured:
         return _by_hydra(text, argument, options)
     pieces = _outside_brackets(text)
     if len(pieces) == 1:
         return scalar(re.sub(r"\\([,=() ])", r"\1", text))
-    if any(re.search(r"(^|[^\w.-])[0-9]+$", a) and _is_fraction(b) for a, b in itertools.pairwise(pieces)):
-        # `1,5e-6` is a number to those who write decimal commas, and 1 and 5e-6 to Hydra.
-        if len(pieces) == 2 and not re.fullmatch("0+", pieces[0]) and options is None:
-            return text
+    doubtful = [(a, b) for a, b in itertools.pairwise(pieces) if _may_be_one_number(a, b)]
+    if doubtful and len(pieces) == 2 and options is None:
+        return text
+    # A sweep from 0 to a small rate is far likelier than a mantissa below 1.
+    if any(a != "0" or b.startswith("0") for a, b in doubtful):
         message = "a comma here may be decimal or part two values; write a decimal point, or choice(a, b) for a sweep"
         raise _refusal(argument, message)
     if not all(piece.strip() for piece in pieces):
@@ -130,8 +132,10 @@ def _values(text: str, argument: str, options: Callable[[], Sequence[str]] | Non
     return _Axis(_values(piece.strip(), argument, None) for piece in pieces)
 
 
-def _is_fraction(piece: str) -> bool:
-    return bool(re.match(r"[0-9]+([eEеЕ]-| *[·×*] *10)|0[0-9]", piece))
+def _may_be_one_number(left: str, right: str) -> bool:
+    """`1,5e-6` is a number to those who write decimal commas, and 1 and 5e-6 to Hydra."""
+    fraction = re.match(r"[0-9]+([eEеЕ]-| *[·×*] *10)|0[0-9]", right)
+    return bool(fraction and re.search(r"(^|[^\w.-])[0-9]+$", left))
 
 
 def _outside_brackets(text: str) -> list[str]:

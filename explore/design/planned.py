@@ -33,9 +33,8 @@ def check_search_and_variants(assembly: Assembly, specs: Specs) -> None:
         path = ("search", "redundancy", name)
         for key, block in (((), name), *((("of",), block) for block in redundancy.of)):
             if block not in specs.blocks and not assembly.belongs_elsewhere(f"blocks.{block}"):
-                assembly.problems.add(
-                    (*path, *key), f"there is no block {shown(block)}{suggestion(block, specs.blocks)}"
-                )
+                hint = suggestion(block, specs.blocks)
+                assembly.problems.add((*path, *key), f"there is no block {shown(block)}{hint}")
         group = specs.blocks.get(name)
         redundant = isinstance(group, GroupSpec) and (group.parallel is not None or group.standby is not None)
         if group and not redundant and name not in specs.faulty and not assembly.composition.groups:

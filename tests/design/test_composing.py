@@ -171,6 +171,7 @@ def test_faulty_overrides(refusal, override, message):
         ("10 лет", "10 лет"),
         ("'a, b'", "a, b"),
         ("1e-6", 1e-6),
+        ("0,5e-6", "0,5e-6"),
         ("count(a, b) >= 1 and (c or d)", "count(a, b) >= 1 and (c or d)"),
         ("{модем:2,x:[1,010,null]}", {"модем": 2, "x": [1, "010", None]}),
         ("{mass: <= 2 kg, n: ${params.n}}", {"mass": "<= 2 kg", "n": "${params.n}"}),
@@ -197,10 +198,11 @@ def test_sweeps(refusal):
     )
     assert fixed == ["measures=[a,b]", "f=1"]
     assert axes == {
-        **{"a": [1, 2], "b": [0.1, 0.2, 0.3], "c": [1, 5e-6], "d": ["1 ч", "2 y"], "e": [[1], [2, 3]]},
-        **{"g": [1e-6, 5e-6], "structure": ["switched_channels", "switched_lines"]},
+        "a": [1, 2], "b": [0.1, 0.2, 0.3], "c": [1, 5e-6], "d": ["1 ч", "2 y"], "e": [[1], [2, 3]],
+        "g": [1e-6, 5e-6], "structure": ["switched_channels", "switched_lines"],
     }
     assert "may be decimal" in refusal(split_sweep, ["x=1,5e-6"])
+    assert split_sweep(["x=0,1e-6"])[1] == {"x": [0, 1e-6]}
     assert "swept twice" in refusal(split_sweep, ["x=1,2", "x=3,4"])
     assert "no values" in refusal(split_sweep, ["x=range(3,1)"])
 

@@ -198,6 +198,18 @@ def test_rules_belong_to_each_copy_and_make_what_only_they_mention(design):
     assert [(counter.path, counter.start) for counter in model.counters] == [("top.g[1].n", 5), ("top.g[2].n", 5)]
 
 
+def test_a_rule_sees_into_watched_blocks_but_prefers_its_own(design):
+    model = design(
+        "u: {mtbf: 1, shared: false}",
+        "v: {mtbf: 1}",
+        "bus: {series: [u, v], shared: true}",
+        "inner: {series: [u], rules: {r: {when: not bus, then: u.state = failed}}}",
+        "top: {series: [inner], rules: {s: {when: not v, then: u.state = failed}}}",
+    ).model
+    rule = model.rules[1]
+    assert paths(model, [rule.when.operand.node, rule.then[0].node]) == ["bus.v", "top.inner.u"]
+
+
 def test_levels_exclude_one_another_and_can_be_read(design):
     model = design(
         UNIT,
