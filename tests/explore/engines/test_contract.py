@@ -1,6 +1,7 @@
 """What every engine must get right: each construct alone, with standby and with a cycle, against a closed form."""
 
 from dataclasses import dataclass
+from itertools import product
 from math import exp, inf
 
 import numpy as np
@@ -351,8 +352,14 @@ def assert_agrees(estimate, expected, engine):
         assert abs(estimate.value - expected) <= estimate.high - estimate.low + 1e-9 * expected
 
 
-@pytest.mark.parametrize("engine", PRECISION)
-@pytest.mark.parametrize("name", CASES)
+def runs():
+    for name, engine in product(CASES, PRECISION):
+        rare = name.startswith(("nested", "counter_standby"))
+        slow = (engine != "exact" and rare) or (engine == "simpy" and name.endswith("_cycle") and CASES[name].markov)
+        yield pytest.param(name, engine, marks=[pytest.mark.slow] if slow else [])
+
+
+@pytest.mark.parametrize(("name", "engine"), list(runs()))
 def test_construct_against_its_closed_form(name, engine):
     case = CASES[name]
     answer = answer_of(engine, model_of(case.blocks, case.cycle, case.extra), case.expected)
