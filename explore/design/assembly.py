@@ -46,8 +46,7 @@ class Recipe:
                 if self.library.is_group(edit.key, edit.value):
                     choices[edit.key] = self._choice(edit)
                 else:
-                    # Only the last value of a key matters, so a long search does not pile up edits.
-                    values = [old for old in values if old.key != edit.key or old.prefix or edit.prefix] + [edit]
+                    values.append(edit)
             except DesignError as error:
                 problems.extend(error.problems)
         problems.check()

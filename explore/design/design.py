@@ -15,7 +15,7 @@ from explore.design.options import EngineSettings, RunOptions
 from explore.design.search_spec import SamplerSettings, SearchSpec
 
 if TYPE_CHECKING:
-    from explore.design.building import Recipe
+    from explore.design.assembly import Recipe
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +69,10 @@ def _sheets(data: bytes, path: Path) -> list[Grid]:
             if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
                 message = f"unpacked, the workbook is past the size limit of {limits.UNPACKED_BYTES:,} bytes"
                 raise DesignError(Problem(message, str(path)))
+            # Counting the tags is far quicker than parsing them.
+            tags = (re.finditer(rb"<(\w+:)?c[ >]", archive.read(name)) for name in archive.namelist())
+            if next(islice(chain.from_iterable(tags), limits.VALUES, None), None):
+                raise _too_many_cells(path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that do not matter here
             values, formulas = (_workbook(data, path, computed) for computed in (True, False))

@@ -31,10 +31,9 @@ def check_search_and_variants(assembly: Assembly, specs: Specs) -> None:
             _check_overrides(assembly, {key: value}, ("search", "vary"))
     for name, redundancy in specs.search.redundancy.items():
         path = ("search", "redundancy", name)
-        for key, block in (((), name), *((("of",), block) for block in redundancy.of)):
+        for place, block in ((path, name), *(((*path, "of"), block) for block in redundancy.of)):
             if block not in specs.blocks and not assembly.belongs_elsewhere(f"blocks.{block}"):
-                hint = suggestion(block, specs.blocks)
-                assembly.problems.add((*path, *key), f"there is no block {shown(block)}{hint}")
+                assembly.problems.add(place, f"there is no block {shown(block)}{suggestion(block, specs.blocks)}")
         group = specs.blocks.get(name)
         redundant = isinstance(group, GroupSpec) and (group.parallel is not None or group.standby is not None)
         if group and not redundant and name not in specs.faulty and not assembly.composition.groups:

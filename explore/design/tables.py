@@ -51,16 +51,21 @@ def read_table(path: Path) -> Table:
 def _find_headings(grid: Grid) -> tuple[int, list[str]] | None:
     """The last row of the headings, which titles may precede, and the text that heads each column."""
     filled = [number for number, row in enumerate(grid.rows) if any(cell != "" for cell in row)]
+    candidates = []
     for number in filled[:_LATEST_HEADING_ROW]:
         titles = [" ".join(str(cell).split()) for cell in grid.rows[number][:_MOST_COLUMNS]]
-        keys = [heading.key if (heading := read_heading(title)) else None for title in titles]
-        if NAME in keys and set(keys) - {NAME, None}:
-            below = grid.rows[number + 1][:_MOST_COLUMNS] if number + 1 in filled else []
-            names = [cell for cell, key in zip(below, keys, strict=False) if key == NAME]
-            if names and all(map(_is_empty, names)) and not any(map(_is_number, below)):
-                return number + 1, _with_second_row(titles, below)
-            return number, titles
-    return None
+        headings = {column: heading for column, title in enumerate(titles) if (heading := read_heading(title))}
+        names = [column for column, heading in headings.items() if heading.key == NAME]
+        if faults := [bool(heading.fault) for heading in headings.values() if names and heading.key != NAME]:
+            candidates.append((all(faults), number, titles, names))
+    if not candidates:
+        return None
+    # A line of a title block, such as "Name; Power unit", may look like headings, but not like sound ones.
+    _, number, titles, names = min(candidates)
+    below = grid.rows[number + 1][:_MOST_COLUMNS] if number + 1 in filled else []
+    if below[names[0] :] and all(_is_empty(below[n]) for n in names if below[n:]) and not any(map(_is_number, below)):
+        return number + 1, _with_second_row(titles, below)
+    return number, titles
 
 
 def _with_second_row(titles: Sequence[str], below: Sequence[Cell]) -> list[str]:

@@ -117,6 +117,7 @@ def test_values_are_replaced_whole_but_sections_are_merged():
     assert len(vary(design, ["mission.cycle={work:2}"]).model.mission.cycle) == 1
     assert len(vary(design, {"mission": {"time": 5}}).model.mission.cycle) == 2
     assert vary(design, ["blocks.unit={mass:1}"]).model.totals == {"mass": 2, "cost": 240, "power": 6}
+    assert vary(vary(design, ["blocks.unit={mass:1}"]), ["blocks.unit={cost:1}"]).model.totals["mass"] == 2
     assert vary(design, {"blocks.module": {"mtbf": 1}}).instances == {"module": 1}
     assert vary(design, ["blocks.module.parallel={unit:5}"]).instances["unit"] == 5
 
@@ -198,8 +199,13 @@ def test_sweeps(refusal):
     )
     assert fixed == ["measures=[a,b]", "f=1"]
     assert axes == {
-        "a": [1, 2], "b": [0.1, 0.2, 0.3], "c": [1, 5e-6], "d": ["1 ч", "2 y"], "e": [[1], [2, 3]],
-        "g": [1e-6, 5e-6], "structure": ["switched_channels", "switched_lines"],
+        "a": [1, 2],
+        "b": [0.1, 0.2, 0.3],
+        "c": [1, 5e-6],
+        "d": ["1 ч", "2 y"],
+        "e": [[1], [2, 3]],
+        "g": [1e-6, 5e-6],
+        "structure": ["switched_channels", "switched_lines"],
     }
     assert "may be decimal" in refusal(split_sweep, ["x=1,5e-6"])
     assert split_sweep(["x=0,1e-6"])[1] == {"x": [0, 1e-6]}

@@ -49,10 +49,11 @@ def test_sweeps(refusal):
     assert "limit of" in refusal(split_sweep, [f"{key}=range(100)" for key in "abc"])
 
 
-def test_a_workbook_that_unpacks_to_too_much(write, refusal):
+@pytest.mark.parametrize(("piece", "limit"), [(b"0", limits.UNPACKED_BYTES), (b"<c />", limits.VALUES)])
+def test_a_workbook_that_unpacks_to_too_much(write, refusal, piece, limit):
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/sheet.xml", bytes(limits.UNPACKED_BYTES + 1))
+        archive.writestr("xl/sheet.xml", piece * (limit + 1))
     write("p.xlsx", data.getvalue())
     assert "limit of" in refusal(load, write("d.yaml", "parts: p.xlsx"))
 

@@ -59,7 +59,7 @@ def table(write):
         RUSSIAN.replace("λ хр", "Интенсивность отказов при хранении").replace(" ₽", "").encode("cp1251"),
         RUSSIAN.replace(";", "\t").replace("\n", "\r\n").encode("utf-16"),
         workbook(
-            ["Title"],
+            ["Name", "Power unit"],
             [],
             [None, "Name", "λ·10^6, 1/h", "failure_rate.storage", "MTTR", "Mass", "Cost", "Cost centre"],
             [None, "модем", 1.25, "2,0E-08", datetime.time(0, 30), 1.25, 12000, 17],
