@@ -75,8 +75,9 @@ class Ranking:
         if not self.outer:
             return
         system = self.outer[model.system]
-        self._failures = self.timeline.failures(system.critical, system.down, system.frequency)
-        self._downtime = self.timeline.downtime(system.down)
+        if self._over_time:
+            self._failures = self.timeline.failures(system.critical, system.down, system.frequency)
+            self._downtime = self.timeline.downtime(system.down)
         total = float(system.down[-1])
         for index, own in self.outer.items():
             down, critical = float(own.down[-1]), float(own.critical[-1])
