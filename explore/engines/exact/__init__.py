@@ -19,7 +19,7 @@ __all__ = ["Diagram", "Influence", "Reductions", "diagram", "influences", "modul
 
 
 def modules(model: Model) -> frozenset[int]:
-    """The nodes that depend on nothing outside them but a fixed cycle, and act on the system only by being up or down."""
+    """The nodes that depend on nothing outside them but the time, and matter only by being up or down."""
     return frozenset(Dependence(model).modules(model.system))
 
 

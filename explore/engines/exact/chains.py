@@ -10,7 +10,7 @@ from components.laws import Floats
 from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.exact import reach
-from explore.engines.exact.clocks import Integers
+from explore.engines.exact.clocks import Integers, distinct
 from explore.engines.exact.foresight import recovery
 from explore.engines.exact.layout import Layout, Schedule
 from explore.engines.exact.occupancy import Indices, Rates
@@ -42,7 +42,7 @@ class Entries(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """If it is not `complete`, its last value is "unknown", and its last states, one a stage, stand for all the rest."""
+    """If it is not `complete`, its last states, one a stage, stand for all the rest, with a value of their own."""
 
     rates: Rates
     start: Floats
@@ -77,7 +77,7 @@ class Chain:
 
     @cached_property
     def _move_codes(self) -> Integers:
-        return np.unique(np.concatenate([codes for _, codes, _ in self._all_changes]))
+        return distinct(np.concatenate([codes for _, codes, _ in self._all_changes]))
 
     @cached_property
     def moves(self) -> list[Move]:
@@ -147,6 +147,12 @@ class Builder:
             if self.native and not self.complete:
                 current_run().progress(Text("Building a Markov chain: {states} states", states=search.expanded), None)
 
+    def may_complete(self, work: int) -> bool:
+        """False if the states already found could not all be expanded with this much work."""
+        search = self.search
+        needed = search.steps * self.step_work * search.states / max(search.expanded, 1)
+        return search.states <= search.most_expanded and needed <= work
+
     def _check(self) -> None:
         search = self.search
         if search.status == reach.FAULTY:
@@ -204,7 +210,8 @@ class Builder:
         values = np.asarray(search.state_outputs)[known]
         outputs = [0, 1]
         if search.outputs > 1:
-            found, values = np.unique(values, return_inverse=True)
+            found = distinct(values)
+            values = np.searchsorted(found, values)
             outputs = found.tolist()
         return Chain(
             Rates(first, targets[: first[-1]], rates[: first[-1]]),

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,16 @@ from numpy.typing import NDArray
 from components.laws import Floats
 
 Integers = NDArray[np.int64]
+Number = TypeVar("Number", np.int64, np.float64)
 
 SAME_INSTANT = 1e-12  # times that differ by less, relatively, are one instant
 _MOST_TICKS = 50_000
+
+
+def distinct(values: NDArray[Number]) -> NDArray[Number]:
+    """In rising order. `np.unique` imports masked arrays at first, which takes longer than a small solution."""
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from components.laws import Floats
 from explore.engines.exact.chains import Chain, Entries
-from explore.engines.exact.clocks import Integers
+from explore.engines.exact.clocks import Integers, distinct
 from explore.engines.exact.occupancy import Rates
 
 _NEGLIGIBLE = 1e-150  # dropped, since products of such numbers are slow
@@ -63,7 +63,7 @@ class Powers:
 
 
 class Stage:
-    """The states of one stage, while no clock ticks. Uniformisation covers less than one `step`, and powers the rest."""
+    """The states of one stage, between ticks. Uniformisation covers less than one `step`, and powers the rest."""
 
     def __init__(self, rates: Floats, marks: Floats) -> None:
         exits = rates.sum(axis=1)
@@ -197,7 +197,8 @@ class Dense:
             if settled:
                 vectors = self._fate[1][None]
             elif late and table.period:
-                counts, rows = np.unique(periods[chosen], return_inverse=True)
+                counts = distinct(periods[chosen])
+                rows = np.searchsorted(counts, periods[chosen])
                 vectors = self._periods.advance(np.repeat(vectors, len(counts), axis=0), counts)
             position = table.lead if late else 0
             for stretch in sorted(set(stretches[chosen].tolist())):

@@ -21,7 +21,7 @@ from components.conditions import (
     readings,
 )
 from components.laws import Const
-from components.model import STANDBY, STORAGE, WORK, Element, Group, Logic, Model, Reserve, Standby
+from components.model import STANDBY, STORAGE, WORK, Element, Group, Logic, Model, Reserve, Standby, Upkeep
 
 
 def is_static(group: Group) -> bool:
@@ -157,8 +157,29 @@ class Dependence:
 
     @cached_property
     def fixed_cycle(self) -> bool:
-        """Whether the mission's mode is a function of time alone. It then couples nothing."""
+        """Whether the mission's mode is a function of time alone."""
         return len(self.mission_modes) == 1 or all(isinstance(p.time, Const) for p in self.model.mission.cycle)
+
+    @cached_property
+    def timed(self) -> set[int]:
+        """The items that are functions of time alone: a fixed cycle, and rules that follow only it and fixed timers.
+
+        They couple nothing. Each part that needs one takes its own copy.
+        """
+        model = self.model
+        certain = {self.cycle} if self.fixed_cycle else set()
+        rules = {self.rule + index for index, rule in enumerate(model.rules) if rule.chance == 1 and not rule.after}
+        if not rules:
+            return certain
+        certain |= rules | {*range(self.counter, self.crew)}
+        for index, element in model.elements.items():
+            upkeep = element.upkeep or Upkeep()
+            laws = (upkeep.repair, *(law for step in element.transitions for law in step.laws))
+            if not upkeep.hidden and all(law is None or isinstance(law, Const) for law in laws):
+                certain |= {index, self.inner + index}
+        while uncertain := {item for item in certain if not certain.issuperset(self.needs.get(item, ()))}:
+            certain -= uncertain
+        return certain & {*rules, self.cycle}
 
     def closure(self, roots: Iterable[int], stop: Callable[[int], bool] | None = None) -> set[int]:
         """The items, and all that they depend on, without looking behind those at which to `stop`."""
@@ -173,7 +194,7 @@ class Dependence:
 
     def components(self, seeds: Iterable[int], stop: Callable[[int], bool]) -> dict[int, int]:
         """Each item of the seeds' closures, with a label that seeds have in common if their closures are linked."""
-        ignored = self.cycle if self.fixed_cycle else -1
+        ignored = self.timed
         labels: dict[int, int] = {}
         joined: dict[int, int] = {}
 
@@ -189,7 +210,7 @@ class Dependence:
             while stack:
                 if (item := stack.pop()) in labels:
                     joined[leader(seed)] = leader(labels[item])
-                elif item != ignored:
+                elif item not in ignored:
                     labels[item] = seed
                     stack.extend(() if stop(item) else self.needs.get(item, ()))
         return {item: leader(label) for item, label in labels.items()}
@@ -199,12 +220,12 @@ class Dependence:
 
         Such a node's descendants in a depth-first walk have no edge to or from any other item (Dutuit and Rauzy).
         """
-        ignored = self.cycle if self.fixed_cycle else -1
+        ignored = self.timed
         rank, items, parents = {root: 0}, [root], [0]
         stack = [(root, iter(self.needs.get(root, ())))]
         while stack:
             for need in stack[-1][1]:
-                if need not in rank and need != ignored:
+                if need not in rank and need not in ignored:
                     rank[need] = len(items)
                     items.append(need)
                     parents.append(rank[stack[-1][0]])
@@ -217,7 +238,7 @@ class Dependence:
         first_reader, last_reader = first.copy(), last.copy()
         for reader, item in enumerate(items):
             for need in self.needs.get(item, ()):
-                if need != ignored:
+                if need not in ignored:
                     read = rank[need]
                     first[reader] = min(first[reader], read)
                     first_reader[read] = min(first_reader[read], reader)

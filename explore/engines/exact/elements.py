@@ -9,11 +9,13 @@ from components.laws import Const, Exponential, Floats, Law, Uniform
 from components.model import WORK, Element, Mission
 from components.text import Text
 from explore.engines.answers import EngineError
-from explore.engines.exact.clocks import SAME_INSTANT, Clock, Timetable, timetable
+from explore.engines.exact.clocks import SAME_INSTANT, Clock, Integers, Stretch, Timetable, distinct
 from explore.engines.exact.parts import ALTERNATES, FALL, RISE, STAYS_DOWN, STAYS_UP, Fates, Move, Part, Query, Signal
 
-_MOST_PHASES = 200_000
-_DEAD = 800.0  # the hazard at which the chance to survive is below the smallest float
+_FIRST_PERIODS = 32
+_MOST_PERIODS = 20_000  # gone through one by one, where a law's end keeps the rise from being smooth
+_DEAD = 600.0  # no hazard is followed further; at half of it the chance to survive is 1e-130
+_GRID_STEP = 2.0**-7
 _PROBES = np.array([1e-6, 0.01, 0.7, 5.0, 30.0])
 
 
@@ -25,13 +27,21 @@ class Rota:
         self.modes = [phase.mode for phase in phases] or [WORK]
         self.durations = np.array([phase.time.expectation for phase in phases] if cycled else [1.0])
         self.clocks = (Clock(tuple(self.durations.tolist())),) if cycled else ()
-        self.table: Timetable | None = timetable(self.clocks, mission.time) if cycled else None
+        self._located: tuple[Floats, tuple[Floats, Integers, Floats]] | None = None
+
+    def locate(self, times: Floats) -> tuple[Floats, Integers, Floats]:
+        """Whole periods, the phase, and the time in it. Every element asks about the same times in turn."""
+        if self._located is None or self._located[0] is not times:
+            ends = tuple(np.cumsum(self.durations).tolist())
+            stretches = tuple(Stretch(duration, 0, (phase,)) for phase, duration in enumerate(self.durations))
+            self._located = times, Timetable(stretches, 0, (0,), ends).locate(times)
+        return self._located[1]
 
     def elapsed(self, speeds: Floats, times: Floats) -> tuple[Floats, Floats]:
         """How far a timer has got that runs at these speeds in the phases, and how fast it runs then."""
-        if self.table is None:
+        if not self.clocks:
             return speeds[0] * times, speeds[:1]
-        periods, phase, offset = self.table.locate(times)
+        periods, phase, offset = self.locate(times)
         reached = np.concatenate([[0.0], np.cumsum(speeds * self.durations)])
         return periods * reached[-1] + reached[phase] + speeds[phase] * offset, speeds[phase]
 
@@ -50,7 +60,7 @@ class _Scaled:
 
     def __init__(self, law: Law, speeds: Floats, rota: Rota) -> None:
         self.law, self.speeds, self.rota = law, speeds, rota
-        self.pace = float(speeds.max()) * (law.rate if isinstance(law, Exponential) else 1 / float(law.age(0.7)))
+        self.pace = float(speeds.max()) * (law.rate if isinstance(law, Exponential) else 1 / float(law.age(0.7) or 1))
 
     def hazard(self, times: Floats, rate: bool) -> tuple[Floats, Floats | float]:
         age, speed = self.rota.elapsed(self.speeds, times)
@@ -70,45 +80,97 @@ class _Scaled:
 
 
 class _Carried:
-    """A timer with unlike laws, whose hazard is carried from phase to phase."""
+    """A timer with unlike laws, whose hazard is carried from phase to phase.
 
-    def __init__(self, laws: Sequence[Law | None], rota: Rota, table: Timetable, path: str) -> None:
-        self.laws, self.rota, self.table, self.path = laws, rota, table, path
-        self.pace = max(1 / float(law.age(0.7)) for law in laws if law is not None)
-        self.carried = [0.0]  # the hazard at the start of each phase so far
+    The first periods are gone through one by one. After them, the rise of log H over 1, 2, 4, ... periods is tabled
+    as a function of log H, each table following from the one before.
+    """
 
-    def _carry(self, phases: float) -> None:
-        while len(self.carried) <= phases and self.carried[-1] < _DEAD:
-            phase = (len(self.carried) - 1) % len(self.laws)
-            hazard = self.carried[-1]
-            if (law := self.laws[phase]) is not None:
-                duration = self.rota.durations[phase]
-                if isinstance(law, Exponential):
-                    hazard += law.rate * duration
-                else:
-                    hazard = float(law.hazard(law.age(hazard) + duration))
-            # A hazard of 0 does not tell how old the element is.
-            if (law is not None and hazard == 0) or len(self.carried) > _MOST_PHASES:
-                raise EngineError(
-                    Text("{block}: its unlike laws cannot be carried exactly through this cycle", block=self.path)
-                )
-            self.carried.append(hazard)
+    def __init__(self, laws: Sequence[Law | None], rota: Rota, path: str) -> None:
+        self.laws, self.rota, self.path = laws, rota, path
+        self.pace = max(1 / float(law.age(0.7) or 1) for law in laws if law is not None)
+        self.smooth = not any(isinstance(law, Uniform) for law in laws)
+        self.carried = [0.0]  # the hazard at the start of each of those first periods
+        self.rises: list[Floats] = []
+        # A hazard of 0 does not tell how old the element is.
+        ageless = any(isinstance(law, Const) or (isinstance(law, Uniform) and law.min > 0) for law in laws)
+        first = next(phase for phase, law in enumerate(laws) if law is not None)
+        if ageless or self._gain(first, np.zeros(1), rota.durations[first]) < 1e-250:
+            raise self._refusal()
+
+    def _refusal(self) -> EngineError:
+        return EngineError(
+            Text("{block}: its unlike laws cannot be carried exactly through this cycle", block=self.path)
+        )
+
+    def _gain(self, phase: int, hazard: Floats, time: Floats | float) -> Floats:
+        """The hazard that some time in this phase adds."""
+        law = self.laws[phase]
+        if law is None or isinstance(law, Exponential):
+            return np.zeros_like(hazard) + (law.rate * time if law else 0)
+        age = law.age(np.minimum(hazard, _DEAD))
+        gain = law.hazard(age + time) - hazard
+        # A small gain is lost in that difference, and is better had by Gauss's rule.
+        rates = (law.intensity(age + time * (0.5 + side * math.sqrt(1 / 12))) for side in (-1, 1))
+        small = (gain < 1e-3 * hazard) & (time < 1e-3 * age) & self.smooth
+        return np.where(hazard < _DEAD, np.where(small, time * sum(rates) / 2, gain), 0)
+
+    def _period_gain(self, hazard: Floats) -> Floats:
+        gain = np.zeros_like(hazard)
+        for phase, duration in enumerate(self.rota.durations):
+            gain += self._gain(phase, hazard + gain, duration)
+        return gain
+
+    def _after(self, periods: Floats) -> Floats:
+        """The hazard after whole periods."""
+        stepped = np.minimum(periods, _FIRST_PERIODS if self.smooth else _MOST_PERIODS)
+        while len(self.carried) <= stepped.max() and self.carried[-1] < _DEAD:
+            self.carried.append(self.carried[-1] + self._period_gain(np.array(self.carried[-1:])).item())
+        hazard = np.array(self.carried)[np.minimum(stepped, len(self.carried) - 1).astype(int)]
+        left = np.where(hazard < _DEAD, periods - stepped, 0)
+        if not left.any():
+            return hazard
+        if not self.smooth:
+            raise self._refusal()
+        grid = np.arange(math.log(self.carried[-1]) // _GRID_STEP, math.log(_DEAD) / _GRID_STEP + 20) * _GRID_STEP
+        if not self.rises:
+            within = np.minimum(np.exp(grid), _DEAD * 0.99)
+            self.rises.append(np.log1p(np.minimum(self._period_gain(within), _DEAD) / within))
+        logs = np.log(hazard[left > 0])
+        for digit in range(int(left.max()).bit_length()):
+            if digit == len(self.rises):
+                self.rises.append(self.rises[-1] + _interpolate(grid, self.rises[-1], grid + self.rises[-1]))
+            odd = np.floor(left[left > 0] / 2.0**digit) % 2 == 1
+            logs[odd] += _interpolate(grid, self.rises[digit], logs[odd])
+        hazard[left > 0] = np.exp(logs)
+        return hazard
 
     def hazard(self, times: Floats, rate: bool) -> tuple[Floats, Floats | float]:
-        periods, phase, offset = self.table.locate(times)
-        passed = periods * len(self.laws) + phase
-        self._carry(passed.max() + 1)
-        hazard = np.array(self.carried)[np.minimum(passed, len(self.carried) - 1).astype(int)]
-        intensity = np.zeros_like(hazard)
-        for index, law in enumerate(self.laws):
-            if law is not None:
-                here = (phase == index) & (hazard < _DEAD)
-                age = law.age(hazard[here]) + offset[here]
-                hazard[here], intensity[here] = law.hazard(age), law.intensity(age)
-        return hazard, intensity
+        periods, phases, offsets = self.rota.locate(times)
+        counts = distinct(periods)
+        rows = np.searchsorted(counts, periods)
+        reached = self._after(counts)
+        hazard, intensity = np.empty_like(times), np.zeros_like(times)
+        for phase, law in enumerate(self.laws):
+            here = phases == phase
+            hazard[here] = reached[rows[here]] + self._gain(phase, reached[rows[here]], offsets[here])
+            if rate and law is not None:
+                intensity[here] = law.intensity(law.age(hazard[here]))
+            reached = reached + self._gain(phase, reached, self.rota.durations[phase])
+        return np.where(hazard < _DEAD / 2, hazard, np.inf), intensity
 
     def kinks(self) -> list[float]:
         return []
+
+
+def _interpolate(grid: Floats, values: Floats, points: Floats) -> Floats:
+    """Through the eight nearest values. Past the grid's end the last one holds."""
+    places = (np.minimum(points, grid[-1]) - grid[0]) / _GRID_STEP
+    first = np.clip(places.astype(int) - 3, 0, len(grid) - 8)
+    table = values[first + np.arange(8)[:, None]]
+    for order in range(1, 8):  # Neville's scheme
+        table = table[:-1] + (table[1:] - table[:-1]) * (places - first - np.arange(8 - order)[:, None]) / order
+    return np.asarray(table[0])
 
 
 def _timer(laws: Sequence[Law | None], rota: Rota, path: str) -> _Scaled | _Carried:
@@ -119,10 +181,10 @@ def _timer(laws: Sequence[Law | None], rota: Rota, path: str) -> _Scaled | _Carr
             speeds[phase] = 1
         elif isinstance(law, Exponential) and isinstance(first, Exponential):
             speeds[phase] = law.rate / first.rate
-        elif law is not None and rota.table is not None:
+        elif law is not None:
             ratios = first.age(_PROBES) / law.age(_PROBES)
-            if np.ptp(ratios) > 1e-11 * ratios[2] or (isinstance(law, Uniform) and law.min > 0):
-                return _Carried(laws, rota, rota.table, path)
+            if not 0 <= np.ptp(ratios) < 1e-11 * ratios[2] or (isinstance(law, Uniform) and law.min > 0):
+                return _Carried(laws, rota, path)
             speeds[phase] = ratios[2]
     return _Scaled(first, speeds, rota)
 
@@ -136,7 +198,7 @@ class Lifetime(Part):
         self.clocks = rota.clocks
         self.pace = sum(timer.pace for timer in self.timers)
         self.constant = all(law is None or isinstance(law, Exponential) for own in laws for law in own)
-        self.cost = 1.0 if self.constant else 3.0
+        self.cost = 1.0 if self.constant else 30.0 if any(isinstance(t, _Carried) for t in self.timers) else 3.0
 
     @property
     def moves(self) -> frozenset[Move]:

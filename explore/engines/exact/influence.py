@@ -1,7 +1,7 @@
 """How much the system depends on each node, in one pass from the top down."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
@@ -12,12 +12,14 @@ from explore.design.options import EngineSettings
 from explore.engines.answers import EngineError
 from explore.engines.exact.diagrams import DOWN, UP
 from explore.engines.exact.layout import too_many_ticks
-from explore.engines.exact.markov import Effort
+from explore.engines.exact.markov import MODEST_WORK, Effort, Markov
 from explore.engines.exact.parts import FALL, Decision, Layers, Part, Query, Signal, Tally, Voting
 from explore.engines.exact.planner import Planner, View, Wiring
+from explore.engines.exact.plans import Plan
 from explore.engines.exact.simplify import Reductions
 from explore.engines.exact.solver import remembering
 
+_PRECISION = 1e-4  # of chains that are too large to be complete
 _MOST_RECOMPILED = 300_000  # diagram nodes, over all the gates of one module
 
 
@@ -48,11 +50,11 @@ def influences(
     view = View.LONG_RUN if times is None else View.POINT
     query = Query(None if times is None else np.asarray(times, dtype=float), flows=True)
     with remembering() as chains:
-        planner = Planner(model, Effort(settings.states, None), Reductions(), chains)
+        planner = Planner(model, Effort(settings.states, _PRECISION), Reductions(), chains)
         plan = planner.plan(view)
-        for part in plan.chains:
-            if not part.complete:
-                raise part.incomplete()
+        while (loose := _loose_chain(plan, query)) is not None:
+            if not plan.grow(MODEST_WORK, to_complete=False):
+                raise loose.incomplete()
         if times is None and plan.periodic.total() > 1:
             raise too_many_ticks(plan.path)
         signals = plan.all_signals(query)
@@ -68,6 +70,15 @@ def influences(
             for inner, own, on_node in _inside(planner, node, view, signals, query):
                 stack.append((inner, own, _through(on_node, effect)))
     return found
+
+
+def _loose_chain(plan: Plan, query: Query) -> Markov | None:
+    """A chain whose bounds are too wide for the lower ones to stand for its figures."""
+    for part in (part for part in plan.chains if not part.complete):
+        lower, upper = (part.signal(replace(query, upper=side), ()).chances for side in (False, True))
+        if (upper.max(axis=1) > lower.max(axis=1) * (1 + _PRECISION)).any():
+            return part
+    return None
 
 
 def _through(inner: Effect, outer: Effect) -> Effect:

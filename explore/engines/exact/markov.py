@@ -13,8 +13,9 @@ import numpy as np
 from components.laws import Floats
 from components.text import Text
 from explore.engines.answers import EngineError
+from explore.engines.exact import implicit
 from explore.engines.exact.chains import SMALL_CHAIN, Builder, Chain
-from explore.engines.exact.clocks import SAME_INSTANT
+from explore.engines.exact.clocks import SAME_INSTANT, distinct
 from explore.engines.exact.dense import Dense
 from explore.engines.exact.diagrams import DOWN, UP
 from explore.engines.exact.foresight import recovery
@@ -28,8 +29,11 @@ from explore.engines.exact.sparse import Sparse, TooSlowError
 
 Outcome = TypeVar("Outcome")
 
+_GROWTH = 4
+MODEST_WORK = 1_300_000_000  # of building: a few seconds, for what was not asked for by name
+ROUNDING = 2e-9  # what bounds allow for the error of the numerical methods
 _WORK_PER_STATE = 2500  # of building, so that the budget of states also limits models whose every step is dear
-_MOST_DENSE = 1500  # states in a stage
+_MOST_DENSE_WORK = 1.5e10
 _MOST_SPARSE_WORK = 8e9
 _CACHED_NUMBERS = 40_000_000
 
@@ -46,7 +50,7 @@ class Effort:
     @property
     def first_work(self) -> int:
         """What to spend in the hope of a complete chain, before seeing whether bounds would do."""
-        return min(1_000_000_000 if self.precision is None else 40_000_000, self.most_work)
+        return min(80_000_000 if self.precision is None else 20_000_000, self.most_work)
 
     @property
     def most_work(self) -> int:
@@ -73,6 +77,7 @@ class Markov(Part):
         builder.extend(self.work)
         for cached in ("_solver", "_long_run", "fates"):
             vars(self).pop(cached, None)
+        self._stepped: dict[float, tuple[Floats, Floats] | None] = {}
         self.chain = builder.chain()
         self.complete, self.states = builder.complete, builder.search.expanded
         self.table = self.chain.schedule.table
@@ -81,20 +86,19 @@ class Markov(Part):
         self._widest = int(np.bincount(self.chain.stages).max())
         self.cost = 5.0 + min(self._widest, 400) ** 2 / 50
         self.recovery = None if builder.complete else recovery(builder.layout.graph)
-        self.builder = None if builder.complete or builder.exhausted or self.work >= self.effort.most_work else builder
+        self.builder = None if builder.complete or builder.exhausted else builder
 
-    def grow(self) -> bool:
-        """Explore further, if that is possible and allowed."""
-        if self.builder is None:
+    def grow(self, most_work: int, to_complete: bool) -> bool:
+        """Explore further if that is allowed, and, when only the complete chain will do, if it may be reached."""
+        most_work = min(most_work, self.effort.most_work)
+        if self.builder is None or self.work >= most_work or (to_complete and not self.builder.may_complete(most_work)):
             return False
-        self.work = min(3 * self.work, self.effort.most_work)
+        self.work = min(_GROWTH * self.work, most_work)
         self._build(self.builder)
         return True
 
     def incomplete(self) -> IncompleteError:
-        reason = Text(
-            "{block}: its Markov chain has more than {states} states", block=self.path, states=self.states
-        )
+        reason = Text("{block}: its Markov chain has more than {states} states", block=self.path, states=self.states)
         return IncompleteError(reason)
 
     def too_slow(self) -> EngineError:
@@ -124,17 +128,28 @@ class Markov(Part):
         labels, closed = rates.components
         lasting = closed[labels]
         supports: dict[int, set[int]] = {}
-        for code in np.unique(labels[lasting].astype(np.int64) * chain.value_count + chain.values[lasting]).tolist():
+        for code in distinct(labels[lasting].astype(np.int64) * chain.value_count + chain.values[lasting]).tolist():
             supports.setdefault(code // chain.value_count, set()).add(code % chain.value_count)
         return frozenset(map(frozenset, supports.values()))
 
+    @property
+    def _dense_work(self) -> float:
+        """About what the powers of dense matrices would cost, in edges of a sparse step."""
+        stretches = zip(self.table.stretches, self.chain.schedule.stages, strict=False)
+        spans = {(stretch.duration, stage) for stretch, stage in stretches if stretch.duration}
+        return (50 + len(self.table.stretches) + 25 * len(spans)) * self._widest**3 / 12
+
     @cached_property
     def _solver(self) -> Dense | Sparse:
-        if self._widest <= SMALL_CHAIN + 1:
+        if self._widest <= SMALL_CHAIN + 1 and (self._dense_work < 1e9 or self.effort.states <= SMALL_CHAIN):
             return Dense(self.chain)
-        # Steps are tried for about as long as the powers of a dense matrix would take.
-        work = 2.0 * self._widest**3 if self._widest <= _MOST_DENSE else _MOST_SPARSE_WORK
+        # Steps are tried for about as long as another way would take.
+        work = min(self._dense_work / 4, _MOST_SPARSE_WORK / (4 if self._may_step_implicitly else 1))
         return Sparse(self.chain, self.absorbing, work)
+
+    @property
+    def _may_step_implicitly(self) -> bool:
+        return not self.chain.ticks and len(self.chain.rates.rates) <= implicit.MOST_EDGES
 
     @property
     def is_dense(self) -> bool:
@@ -150,10 +165,28 @@ class Markov(Part):
         try:
             return work(self._solver)
         except TooSlowError:
-            if self._widest > _MOST_DENSE:
-                raise self.too_slow() from None
+            if self._dense_work > _MOST_DENSE_WORK:
+                raise
             self._solver = Dense(self.chain)
             return work(self._solver)
+
+    def _at(self, times: Floats, settled: bool) -> Floats:
+        try:
+            return self._solve(lambda solver: solver.at(times, settled))
+        except TooSlowError:
+            if len(times) > 1 or not self._may_step_implicitly:
+                raise self.too_slow() from None
+            return self._implicitly(float(times[0]))[0][:, None]
+
+    def _implicitly(self, time: float) -> tuple[Floats, Floats]:
+        if time not in self._stepped:
+            try:
+                self._stepped[time] = implicit.figures_at(self.chain, time)
+            except TooSlowError:
+                self._stepped[time] = None
+        if (found := self._stepped[time]) is None:
+            raise self.too_slow()
+        return found
 
     def _look_ahead(self, time: float) -> None:
         if time > self.table.horizon * (1 + SAME_INSTANT):
@@ -167,7 +200,7 @@ class Markov(Part):
             self._look_ahead(math.inf if query.settled else float(times.max()))
             if query.settled and not self.complete:
                 raise self.incomplete()
-            figures = self._solve(lambda solver: solver.at(times, query.settled))
+            figures = self._at(times, query.settled)
             if query.settled and isinstance(self._solver, Dense) and not self._solver.keeps_period:
                 raise too_many_ticks(self.path)
             if not self.complete:
@@ -178,14 +211,19 @@ class Markov(Part):
     def _bound(self, figures: Floats, upper: bool) -> Floats:
         """A history that has left the known states may be up or down."""
         if not upper:
-            return figures * (1 - TOLERANCE)
-        return np.concatenate([figures[:2] + figures[2], figures[2:]]) * (1 + TOLERANCE)
+            return figures * (1 - ROUNDING)
+        return np.concatenate([figures[:2] + figures[2], figures[2:]]) * (1 + ROUNDING)
 
     def integrals(self, time: float) -> Floats | None:
         """The time spent down and up, if it can be had without quadrature."""
         self._look_ahead(time)
-        solver = self._solver
-        return solver.integrals(time)[:2] if isinstance(solver, Dense) and self.complete else None
+        if not self.complete:
+            return None
+        if not self.is_dense:
+            self._at(np.array([time]), settled=False)  # which settles how the chain can be solved that far
+        if isinstance(self._solver, Dense):
+            return self._solver.integrals(time)[:2]
+        return self._implicitly(time)[1][:2] if time in self._stepped else None
 
     def _occupancy(self, rates: Rates) -> tuple[Floats, Floats]:
         found = rates.occupancy(self.chain.start, self._tolerance)
@@ -223,7 +261,10 @@ class Markov(Part):
         self._look_ahead(math.inf)
         if not chain.complete:
             return self._long_run_bounds()
-        means = self._solve(self._clocked_means) if chain.ticks else chain.read(self._occupancy(chain.rates)[1])
+        try:
+            means = self._solve(self._clocked_means) if chain.ticks else chain.read(self._occupancy(chain.rates)[1])
+        except TooSlowError:
+            raise self.too_slow() from None
         return means, means
 
     def _clocked_means(self, solver: Dense | Sparse) -> Floats:
@@ -231,7 +272,7 @@ class Markov(Part):
             return solver.totals()[1]
         if not self.table.period:
             return solver.at(np.array([1e100]))[:, 0]
-        terrain = Terrain(self.table, self.pace, np.zeros(0))
+        terrain = Terrain(self.path, self.table, self.pace, np.zeros(0))
         return period_mean(lambda times: solver.at(times, settled=True), terrain) + solver.tick_flows()
 
     def _long_run_bounds(self) -> tuple[Floats, Floats]:

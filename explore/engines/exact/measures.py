@@ -8,11 +8,11 @@ import numpy as np
 
 from components.laws import Floats
 from components.text import Text
-from explore.engines.answers import Curve, EngineError, Estimate
-from explore.engines.exact.clocks import SAME_INSTANT
+from explore.engines.answers import Curve, EngineError, Estimate, Method
+from explore.engines.exact.clocks import distinct
 from explore.engines.exact.diagrams import DOWN, UP
 from explore.engines.exact.layout import too_many_ticks
-from explore.engines.exact.markov import Markov
+from explore.engines.exact.markov import ROUNDING, Markov
 from explore.engines.exact.parts import FALL, RISE, STAYS_DOWN, STAYS_UP, Decision, Query, Signal
 from explore.engines.exact.plans import Plan
 from explore.engines.exact.quadrature import integral, period_mean
@@ -20,7 +20,6 @@ from explore.engines.exact.quadrature import integral, period_mean
 # A measure's estimate, or why it has no meaning.
 Findings = dict[str, Estimate | Text]
 
-_ROUNDING = 1e-9  # what bounds allow for quadrature and root finding
 _LONGEST = 1e200  # hours
 
 
@@ -58,7 +57,7 @@ def mean_availability(plan: Plan, time: float) -> Estimate:
     spent = plan.root.integrals(time) if isinstance(plan.root, Markov) else None
     if spent is None:
         spent = integral(_rows(plan), plan.terrain(), time)
-    slack = _ROUNDING * plan.bounded
+    slack = ROUNDING * plan.bounded
     return _chance_up(plan, spent[:2] / time * (1 - slack), spent[-2:] / time * (1 + slack))
 
 
@@ -89,17 +88,13 @@ def mean_life(plan: Plan) -> Estimate:
 
     def negligible(times: Floats, chances: Floats) -> Floats:
         areas = times * chances[UP]
-        return np.asarray((areas <= 1e-14 * np.maximum.accumulate(areas)) & (times > 0))
+        return np.asarray((areas <= 1e-18 * np.maximum.accumulate(areas)) & (times > 0))
 
     times, chances = _scan(plan, lambda times, chances: bool(negligible(times, chances)[-1]))
     end = times[negligible(times, chances).argmax()]
-    # Until failure has any chance, nothing turns, however fast the chains within may be.
-    terrain = replace(
-        terrain,
-        pace=terrain.pace
-        if terrain.table.stretches
-        else 4 / max(times[chances[DOWN] < 1e-11].max(initial=0), times[1]),
-    )
+    if not terrain.table.stretches:
+        # Until failure has any chance, nothing turns, however fast the chains within may be.
+        terrain = replace(terrain, pace=4 / times[chances[DOWN] < 1e-11].max(initial=times[1]))
     life = integral(lambda times: plan.signal(Query(times)).chances[UP:], terrain, end)[0]
     return _estimate(plan, life, life)
 
@@ -114,7 +109,7 @@ def gamma_life(plan: Plan, gamma: float) -> Estimate:
     # The failures that are certain may never add up to enough, so they are followed only a little further.
     if plan.signal(Query(np.array([2 * earliest]))).chances[DOWN, 0] < 1 - gamma:
         raise next(part for part in plan.chains if not part.complete).incomplete()
-    return _estimate(plan, earliest * (1 - _ROUNDING), _crossing(plan, gamma, upper=False) * (1 + _ROUNDING))
+    return _estimate(plan, earliest * (1 - ROUNDING), _crossing(plan, gamma, upper=False) * (1 + ROUNDING))
 
 
 def _crossing(plan: Plan, gamma: float, upper: bool) -> float:
@@ -124,15 +119,17 @@ def _crossing(plan: Plan, gamma: float, upper: bool) -> float:
 
     times, chances = _scan(plan, lambda _, chances: bool(excess(chances)[-1] >= 0), upper)
     excesses = excess(chances)
-    offsets = np.concatenate([[0], 10.0 ** -np.arange(1.0, 10.0), -(10.0 ** -np.arange(1.0, 10.0))])
+    near, even = 10.0 ** -np.arange(2.0, 11.0), np.linspace(0, 1, 256 if plan.cost < 50 else 16)
     while (after := int((excesses >= 0).argmax())) > 0:
         early, late = times[after - 1], times[after]
         guess = early + (late - early) * excesses[after - 1] / (excesses[after - 1] - excesses[after])
-        if late - early <= 100 * SAME_INSTANT * late or late < 1 / _LONGEST:
+        if late - early <= 3e-10 * late or late < 1 / _LONGEST:
             return float(guess)
         # Points close in on the secant's root, and others spread evenly in case the chance jumps.
-        inner = np.concatenate([guess + offsets * (late - early), np.linspace(early, late, 16)])
-        inner = np.unique(inner[(early < inner) & (inner < late)])
+        inner = np.concatenate(
+            [guess + near * (late - early), guess - near * (late - early), early + even * (late - early)]
+        )
+        inner = distinct(inner[(early < inner) & (inner < late)])
         found = excess(plan.signal(Query(inner, upper=upper)).chances)
         times = np.concatenate([[early], inner, [late]])
         excesses = np.concatenate([[excesses[after - 1]], found, [excesses[after]]])
@@ -167,7 +164,7 @@ def _long_run_figures(plan: Plan, flows: bool) -> tuple[Floats, Floats]:
         return period_mean(lambda times: figures(plan.signal(Query(times, True, flows, upper))), terrain)
 
     lower_means = mean(False)
-    return (lower_means * (1 - _ROUNDING), mean(True) * (1 + _ROUNDING)) if plan.bounded else (lower_means,) * 2
+    return (lower_means * (1 - ROUNDING), mean(True) * (1 + ROUNDING)) if plan.bounded else (lower_means,) * 2
 
 
 def long_run(plan: Plan, names: tuple[str, ...], operation: float) -> Findings:
@@ -204,17 +201,21 @@ def long_run(plan: Plan, names: tuple[str, ...], operation: float) -> Findings:
 
 def curves(plan: Plan, times: Floats, name: str, with_rate: bool) -> dict[str, Curve]:
     """The chance of being down, under this name, and the hazard of going down."""
-    with_rate &= not plan.bounded
-    lower, upper = plan.bounds(Query(times, flows=with_rate))
+    method: Method = "bounds" if plan.bounded else "exact"
+    # A rate that jumps cannot be shown by samples, nor has one bounds: each point then has the mean since the last.
+    by_steps = plan.bounded or any(part.clocks or part.kinks() for part in plan.parts)
+    lower, upper = plan.bounds(Query(times, flows=with_rate and not by_steps))
     low, high = np.minimum(lower.chances[DOWN], 1), np.minimum(upper.chances[DOWN], 1)
-    found = {name: Curve(times, (low + high) / 2, low, high, "bounds" if plan.bounded else "exact")}
+    found = {name: Curve(times, (low + high) / 2, low, high, method)}
     if not with_rate:
         return found
-    down, up = lower.chances
-    rate = lower.flow(FALL) / up
-    if any(part.clocks or part.kinks() for part in plan.parts):
-        # A rate that jumps cannot be shown by samples, so each point has the mean since the one before.
-        hazard = np.where(down < 0.5, -np.log1p(-down), -np.log(up))
-        rate = np.maximum(np.diff(hazard, prepend=0), 0) / np.diff(times, prepend=0)
-    known = np.isfinite(rate)
-    return found | {"failure_rate": Curve(times[known], rate[known], rate[known], rate[known], "exact")}
+    slow = fast = lower.flow(FALL) / lower.chances[UP]
+    if by_steps:
+        least = np.where(low < 0.5, -np.log1p(-low), -np.log(upper.chances[UP]))
+        most = np.where(high < 0.5, -np.log1p(-high), -np.log(lower.chances[UP]))
+        slow, fast = (
+            np.maximum(now - np.append(0, before[:-1]), 0) / np.diff(times, prepend=0)
+            for now, before in ((least, most), (most, least))
+        )
+    known = np.isfinite(fast)
+    return found | {"failure_rate": Curve(times[known], (slow + fast)[known] / 2, slow[known], fast[known], method)}

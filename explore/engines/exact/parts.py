@@ -86,7 +86,7 @@ class Voting(Part):
         self.need, self.size = need, len(members)
         # Whichever is the fewer is counted: members up until there are enough, or members down until too many.
         self.counted, self.limit = (UP, need) if 2 * need <= self.size else (DOWN, self.size - need + 1)
-        self.cost = sum(count if count > 1 else self.limit for count in self.copies) / 4
+        self.cost = sum(2 * count if count > 1 else self.limit / 4 for count in self.copies)
         self.pace = sum(part.pace * count for part, count in copies.items())
 
     @cached_property

@@ -9,15 +9,14 @@ import numpy as np
 
 from components.model import Mission
 from components.text import Text
-from explore.engines.answers import EngineError
-from explore.engines.exact.clocks import timetable
+from explore.engines.exact.clocks import distinct, timetable
 from explore.engines.exact.layout import too_many_ticks
 from explore.engines.exact.markov import Markov
 from explore.engines.exact.parts import Fates, Move, Part, Query, Signal, Voting
-from explore.engines.exact.quadrature import Terrain
+from explore.engines.exact.quadrature import Terrain, too_long
 
 _CHUNK = 12_000_000  # parts' costs times the times evaluated at once, which bounds the memory
-_MOST_WORK = 1.5e9  # of the same product, over one measure
+_MOST_WORK = 1e9  # of the same product, over one measure
 
 
 def inputs_first(root: Part) -> list[Part]:
@@ -46,8 +45,14 @@ class Plan:
         """Whether some part gives only bounds."""
         return not all(part.complete for part in self._solved)
 
-    def grow(self) -> bool:
-        return any([part.grow() for part in self.chains])  # noqa: C419 (every one is to grow)
+    @property
+    def lacks_bounds(self) -> bool:
+        """Whether a chain is known only in part, with no bound on the time spent in the rest."""
+        return any(not part.complete and part.recovery is None for part in self.chains)
+
+    def grow(self, most_work: int, to_complete: bool) -> bool:
+        """Have every chain that can explore further, and say whether any did."""
+        return sum(part.grow(most_work, to_complete) for part in self.chains) > 0
 
     @property
     def note(self) -> Text:
@@ -85,7 +90,7 @@ class Plan:
         if table is None:
             raise too_many_ticks(self.path)
         kinks = [time for part in parts for time in part.kinks()]
-        return Terrain(table, self.root.pace, np.unique(np.array(kinks, dtype=float)))
+        return Terrain(self.path, table, self.root.pace, distinct(np.array(kinks, dtype=float)))
 
     def all_signals(self, query: Query, keep: bool = True) -> dict[Part, Signal]:
         signals: dict[Part, Signal] = {}
@@ -99,7 +104,7 @@ class Plan:
     def signal(self, query: Query) -> Signal:
         self.work += self.cost * query.size
         if self.work > _MOST_WORK:
-            raise EngineError(Text("{block}: integrating it over time would take too long", block=self.path))
+            raise too_long(self.path)
         size = max(min(int(_CHUNK / self.cost), 20_000), 8)
         if query.times is None or query.size <= size:
             return self.all_signals(query, keep=False)[self.root]

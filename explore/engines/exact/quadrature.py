@@ -7,23 +7,32 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from components.laws import Floats
-from explore.engines.exact.clocks import Timetable
+from components.text import Text
+from explore.engines.answers import EngineError
+from explore.engines.exact.clocks import Timetable, distinct
 
 Function = Callable[[Floats], Floats]
 
 _TOLERANCE = 3e-10  # on the last terms of a panel's series, which overstate the error of its sum by far
 _ORDER = 20
 _FEW_PERIODS = 64
+_MOST_PANELS = 500_000  # at once
+
+
+def too_long(path: str) -> EngineError:
+    return EngineError(Text("{block}: integrating it over time would take too long", block=path))
 
 
 @dataclass(frozen=True)
 class Terrain:
     """Where a function may turn sharply: at ticks, within 1 / `pace` after them, and at `kinks`."""
 
+    path: str
     table: Timetable
     pace: float
     kinks: Floats
@@ -31,10 +40,10 @@ class Terrain:
     def edges(self, start: float, end: float) -> Floats:
         """Panels for a span within the table's first round, narrowest just after each tick."""
         starts = self.table.starts
-        ticks = np.unique(np.concatenate([[start, end], starts[(start < starts) & (starts < end)]]))
+        ticks = distinct(np.concatenate([[start, end], starts[(start < starts) & (starts < end)]]))
         steps = math.ceil(math.log(max(self.pace * np.diff(ticks).max(initial=0) / 4, 1), 4))
         graded = ticks[:-1, None] + 4.0 ** np.arange(1, steps + 1) / (self.pace or 1)
-        return np.unique(np.concatenate([ticks, graded[graded < ticks[1:, None]]]))
+        return distinct(np.concatenate([ticks, graded[graded < ticks[1:, None]]]))
 
 
 @cache
@@ -45,17 +54,19 @@ def _gauss() -> tuple[Floats, Floats, Floats]:
     return (nodes + 1) / 2, vectors[0] ** 2, (vectors[0] * vectors[-2:]).T
 
 
-def _spans(function: Function, bases: Floats, edges: Floats, kinks: Floats, floor: Floats | float = 0.0) -> Floats:
+def _spans(function: Function, bases: Floats, edges: Floats, terrain: Terrain, floor: Floats | float = 0.0) -> Floats:
     """The integral over the same panels moved to each of the `bases`. Errors far below `floor` are let pass."""
     nodes, weights, tail = _gauss()
-    own = [edges] * len(bases)
+    if len(edges) * len(bases) > _MOST_PANELS:
+        raise too_long(terrain.path)
+    own, kinks = [edges] * len(bases), terrain.kinks
     for index, base in enumerate(bases.tolist() if len(kinks) else ()):
         inside = kinks[(base + edges[0] < kinks) & (kinks < base + edges[-1])]
-        own[index] = np.union1d(edges, inside - base)
+        own[index] = distinct(np.concatenate([edges, inside - base]))
     span = np.repeat(np.arange(len(bases)), [len(panels) - 1 for panels in own])
     left, right = np.concatenate([panels[:-1] for panels in own]), np.concatenate([panels[1:] for panels in own])
     done: Floats | float = 0.0
-    while True:
+    while len(span) <= 2 * _MOST_PANELS:
         width = right - left
         times = bases[span, None] + (left[:, None] + width[:, None] * nodes)
         values = function(times.ravel()).reshape(-1, *times.shape)
@@ -70,6 +81,7 @@ def _spans(function: Function, bases: Floats, edges: Floats, kinks: Floats, floo
         # A law may have an infinite rate at time 0, which halving would approach too slowly.
         middle = np.where(bases[span] + left == 0, right / 16, (left + right) / 2)
         span, left, right = np.tile(span, 2), np.concatenate([left, middle]), np.concatenate([middle, right])
+    raise too_long(terrain.path)
 
 
 def _sum_rule(count: float) -> tuple[Floats, Floats, Floats]:
@@ -93,14 +105,14 @@ def _periods(function: Function, terrain: Terrain, count: float) -> Floats:
     edges = terrain.edges(table.lead_time, table.lead_time + table.period)
     kinked = np.floor((terrain.kinks - table.lead_time) / table.period)
     growing = 16 * 4.0 ** np.arange(math.ceil(math.log(max(count / 16, 1), 4)))
-    cuts = np.unique(np.clip(np.concatenate([[0, count], growing, kinked, kinked + 1]), 0, count)).tolist()
-    blocks = list(zip(cuts, cuts[1:], strict=False))
-    floor = _spans(function, np.zeros(1), edges, terrain.kinks) / count
+    cuts = distinct(np.clip(np.concatenate([[0, count], growing, kinked, kinked + 1]), 0, count)).tolist()
+    blocks = list(pairwise(cuts))
+    floor = _spans(function, np.zeros(1), edges, terrain) / count
     done = np.zeros(len(floor))
     while blocks:
         rules = [_sum_rule(end - start) for start, end in blocks]
         periods = [start + nodes for (start, _), (nodes, _, _) in zip(blocks, rules, strict=True)]
-        values = _spans(function, np.concatenate(periods) * table.period, edges, terrain.kinks, floor)
+        values = _spans(function, np.concatenate(periods) * table.period, edges, terrain, floor)
         parts = np.split(values, np.cumsum([len(own) for own in periods[:-1]]), axis=1)
         sums = [part @ weights for part, (_, weights, _) in zip(parts, rules, strict=True)]
         allowed = _TOLERANCE * np.abs(done + sum(sums)) + 1e-290
@@ -119,13 +131,13 @@ def integral(function: Function, terrain: Terrain, end: float) -> Floats:
     """From time 0 to `end`."""
     table, origin = terrain.table, np.zeros(1)
     if not table.period or end <= table.lead_time + table.period:
-        return _spans(function, origin, terrain.edges(0, end), terrain.kinks)[:, 0]
+        return _spans(function, origin, terrain.edges(0, end), terrain)[:, 0]
     count = (end - table.lead_time) // table.period
     total = _periods(function, terrain, count)
     rest = end - count * table.period
     for base, start, stop in ((0.0, 0.0, table.lead_time), (count * table.period, table.lead_time, rest)):
         if stop > start:
-            total += _spans(function, origin + base, terrain.edges(start, stop), terrain.kinks, total[:, None])[:, 0]
+            total += _spans(function, origin + base, terrain.edges(start, stop), terrain, total[:, None])[:, 0]
     return total
 
 
@@ -133,4 +145,4 @@ def period_mean(function: Function, terrain: Terrain) -> Floats:
     """The mean over one period of the clocks."""
     table = terrain.table
     edges = terrain.edges(table.lead_time, table.lead_time + table.period)
-    return _spans(function, np.zeros(1), edges, np.zeros(0))[:, 0] / table.period
+    return _spans(function, np.zeros(1), edges, terrain)[:, 0] / table.period

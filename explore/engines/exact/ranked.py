@@ -42,7 +42,11 @@ class RankedRepair(Part):
         nodes, failure_rates, repair_rates = zip(*ranked, strict=True)
         up = _truth_table(piece, nodes)
         states = len(nodes) * 2 ** (len(nodes) - 1) + 1
-        found = _bounds(np.array(failure_rates), np.array(repair_rates), up, effort, states) if 0 < up.sum() < len(up) else None
+        found = (
+            _bounds(np.array(failure_rates), np.array(repair_rates), up, effort, states)
+            if 0 < up.sum() < len(up)
+            else None
+        )
         return None if found is None else cls(*found, states)
 
     @property
@@ -91,7 +95,9 @@ def _truth_table(piece: Piece, nodes: Sequence[int]) -> Flags:
     return np.asarray(reached == UP)
 
 
-def _bounds(failure_rates: Floats, repair_rates: Floats, up: Flags, effort: Effort, states: int) -> tuple[Floats, Floats] | None:
+def _bounds(
+    failure_rates: Floats, repair_rates: Floats, up: Flags, effort: Effort, states: int
+) -> tuple[Floats, Floats] | None:
     """Sum the figures from one idle time of the repairer to the next. The remainder is bounded as in `occupancy`."""
     singles = 1 << np.arange(len(failure_rates))
     waiting, before, times = np.zeros(len(up)), np.zeros(len(up)), np.zeros(len(up) // 2)
@@ -105,10 +111,13 @@ def _bounds(failure_rates: Floats, repair_rates: Floats, up: Flags, effort: Effo
         least, most = ratios
         if most < 1:
             blur = 1e-14 / (1 - most)
-            lower, upper = figures + added * least / (1 - least) * (1 - blur), figures + added * most / (1 - most) * (1 + blur)
+            lower, upper = (
+                figures + added * least / (1 - least) * (1 - blur),
+                figures + added * most / (1 - most) * (1 + blur),
+            )
             found = _shares(lower, upper), _shares(upper, lower)
             spread = float((found[1] / found[0]).max() - 1) / 2
-            cheap = sweep * states < effort.first_work / 10
+            cheap = sweep * states < effort.first_work
             if spread <= (TOLERANCE if cheap else max(effort.tightness / 3, TOLERANCE)):
                 break
         if sweep * states > 1e8:

@@ -1,6 +1,6 @@
 """Rewriting a model into one that behaves alike and is easier to solve.
 
-Nodes keep their indices. New groups are put at the end, so a group need no longer follow its inputs until it is cut out.
+Nodes keep their indices. New groups are put at the end, so a group may precede its inputs until it is cut out.
 """
 
 from collections import Counter, defaultdict

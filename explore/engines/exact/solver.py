@@ -1,7 +1,8 @@
 """Answering a request: each measure on its own, so that what cannot be had costs the others nothing."""
 
+import math
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -16,7 +17,7 @@ from components.text import Text
 from explore.engines.answers import Answer, EngineError, Estimate, Request
 from explore.engines.exact import measures
 from explore.engines.exact.dependence import Dependence
-from explore.engines.exact.markov import CACHE, Effort, IncompleteError, Markov
+from explore.engines.exact.markov import CACHE, MODEST_WORK, Effort, IncompleteError, Markov
 from explore.engines.exact.measures import Findings
 from explore.engines.exact.pieces import cut
 from explore.engines.exact.planner import Planner, View
@@ -26,25 +27,26 @@ from explore.engines.exact.simplify import Reductions, add_group
 from explore.engines.sampling.recovery import never_recovers
 
 ALL_REDUCTIONS = Reductions()
+_USEFUL = 0.01  # the relative half-width of bounds
 
 
 def solve(model: Model, request: Request, reductions: Reductions = ALL_REDUCTIONS) -> Answer:
     """Exact values, or certain bounds. A measure that has neither is listed as unsolved, with the block and reason."""
     answer = Answer()
-    with new_run(request.progress) as run, remembering() as chains:
-        began = time.perf_counter()
-        solver = _Solver(model, request, reductions, chains)
-        try:
+    try:
+        with new_run(request.progress) as run, remembering() as chains:
+            began = time.perf_counter()
+            solver = _Solver(model, request, reductions, chains)
             solver.find_measures(answer)
             answer.seconds = time.perf_counter() - began - run.loading
             if request.levels:
                 solver.find_levels(answer)
             if request.curve_times:
                 solver.find_curves(answer)
-        except KeyboardInterrupt:
-            answer.interrupted = True
-            for name in set(request.measures) - {*answer.measures, *answer.undefined, *answer.unsolved}:
-                answer.unsolved[name] = Text("interrupted before it was solved")
+    except KeyboardInterrupt:
+        answer.interrupted = True
+        for name in set(request.measures) - {*answer.measures, *answer.undefined, *answer.unsolved}:
+            answer.unsolved[name] = Text("interrupted before it was solved")
     return answer
 
 
@@ -52,8 +54,12 @@ def solve(model: Model, request: Request, reductions: Reductions = ALL_REDUCTION
 def remembering() -> Iterator[dict[Hashable, Markov]]:
     """Somewhere to collect chains, which go to the cache afterwards."""
     chains: dict[Hashable, Markov] = {}
-    with np.errstate(all="ignore"):
-        yield chains
+    try:
+        with np.errstate(all="ignore"):
+            yield chains
+    except KeyboardInterrupt:
+        CACHE.clear()  # a solver may have been stopped half way through a step
+        raise
     for key, part in chains.items():
         CACHE.keep(key, part)
 
@@ -72,30 +78,35 @@ class _Solver:
                 import_module("scipy.special")
         return self.new_planner(self.model)
 
-    def _tightened(self, plan: Plan, find: Callable[[Plan], Findings]) -> Findings:
-        """Explore more states until the bounds are as tight as asked, or no more are allowed."""
+    def _tightened(self, plan: Plan, names: Collection[str], find: Callable[[Plan], Findings]) -> Findings:
+        """Explore more states until the bounds on these measures are as tight as asked, or no more are allowed."""
+        by_name = ({*names} & {*self.request.measures}) - self.request.incidental
+        most_work = self.effort.most_work if by_name else MODEST_WORK
         found: Findings = {}
+        spread = math.inf
         while True:
             plan.work = 0
             try:
                 found = find(plan)
             except IncompleteError:
-                if not plan.grow():
+                if not plan.grow(most_work, to_complete=plan.lacks_bounds):
                     raise
                 continue
             except EngineError:
                 if not found:
                     raise
                 return found  # the larger chain is beyond solving, and the bounds from the smaller stand
-            estimates = (value for value in found.values() if isinstance(value, Estimate))
-            if all(estimate.spread <= self.effort.tightness for estimate in estimates) or not plan.grow():
+            before, spread = spread, max((own.spread for own in found.values() if isinstance(own, Estimate)), default=0)
+            # Unless a precision is asked for, bounds that two more rounds would leave too wide to use are let be.
+            hopeless = self.effort.precision is None and spread**3 > _USEFUL * before**2
+            if spread <= self.effort.tightness or not plan.grow(most_work, to_complete=hopeless):
                 return found
 
     def find_measures(self, answer: Answer) -> None:
         mission, asked = self.model.mission, self.request.measures
 
         def one(name: str, view: View, find: Callable[[Plan], Estimate]) -> Findings:
-            return self._tightened(self.planner.plan(view), lambda plan: {name: find(plan)})
+            return self._tightened(self.planner.plan(view), [name], lambda plan: {name: find(plan)})
 
         at_end = partial(measures.chance_up, time=mission.time)
         over_mission = partial(measures.mean_availability, time=mission.time)
@@ -127,7 +138,7 @@ class _Solver:
             reliability = measures.chance_up(plan, self.model.mission.time)
             return {"reliability": reliability, "unreliability": reliability.opposite()}
 
-        return self._tightened(self.planner.plan(View.FIRST_FAILURE), find)
+        return self._tightened(self.planner.plan(View.FIRST_FAILURE), ("reliability", "unreliability"), find)
 
     def _mean_life(self) -> Findings:
         def find(plan: Plan) -> Findings:
@@ -135,13 +146,13 @@ class _Solver:
 
         plan = self.planner.plan(View.FIRST_FAILURE)
         try:
-            return self._tightened(plan, find)
+            return self._tightened(plan, ["mttf"], find)
         except EngineError as error:
             # One chain needs no integral over time, and has bounds of its own. More chains would only multiply.
             if isinstance(plan.root, Markov) or len(plan.chains) != 1:
                 raise
             try:
-                return self._tightened(self.planner.plan(View.FIRST_FAILURE, whole=True), find)
+                return self._tightened(self.planner.plan(View.FIRST_FAILURE, whole=True), ["mttf"], find)
             except EngineError:
                 raise error from None
 
@@ -152,7 +163,8 @@ class _Solver:
         plan = self.planner.plan(View.LONG_RUN)
         if not {"availability", "unavailability"}.issuperset(names) and measures.ticks_may_fail(plan):
             plan = self.planner.plan(View.LONG_RUN, whole=True)
-        return self._tightened(plan, partial(measures.long_run, names=names, operation=self.model.mission.operation))
+        find = partial(measures.long_run, names=names, operation=self.model.mission.operation)
+        return self._tightened(plan, names, find)
 
     def find_levels(self, answer: Answer) -> None:
         nodes = list(self.model.nodes)
@@ -169,7 +181,9 @@ class _Solver:
             piece = cut(graph, level)
             if piece.shape not in known:
                 plan = self.new_planner(piece.model).plan(View.POINT)
-                found = self._tightened(plan, lambda plan: {"": measures.chance_up(plan, self.model.mission.time)})[""]
+                found = self._tightened(plan, (), lambda plan: {"": measures.chance_up(plan, self.model.mission.time)})[
+                    ""
+                ]
                 assert isinstance(found, Estimate)
                 known[piece.shape] = found
             return known[piece.shape]
@@ -189,6 +203,7 @@ class _Solver:
             (View.FIRST_FAILURE, "unreliability", "unreliability"),
             (View.POINT, "unavailability", "point_availability"),
         ):
-            if measure not in answer.unsolved:
+            loose = measure in answer.measures and answer.measures[measure].spread > _USEFUL
+            if measure not in answer.unsolved and not (loose and self.request.settings.name == "auto"):
                 with suppress(EngineError):
                     answer.curves |= measures.curves(self.planner.plan(view), times, name, view == View.FIRST_FAILURE)

@@ -14,12 +14,13 @@ import numpy as np
 from components.laws import Floats
 from components.text import Text
 from explore.engines.exact.chains import Chain
-from explore.engines.exact.clocks import Integers
+from explore.engines.exact.clocks import Integers, distinct
 from explore.engines.exact.occupancy import Indices
 from explore.engines.exact.running import call, current_run
 
 _SETTLED = 1e-11  # the relative change, in every state, below which a distribution keeps its shape
 _UNRESOLVED = 1e-120
+_DYING = 1e-45  # a state whose share is below this, and falling, need not be waited for
 _MOST_STEPS = 3_000_000
 _CALL_WORK = 50_000  # what a call of compiled code costs, in edges
 
@@ -179,7 +180,8 @@ class _Steps(ABC):
 
     def _keeps_shape(self) -> bool:
         shape, self._shape = self._shape, self.vector / self.vector.sum()
-        return bool((np.abs(self._shape - shape) <= _SETTLED * shape + _UNRESOLVED).all())
+        dying = (self._shape <= shape) & (shape < _DYING)
+        return bool((dying | (np.abs(self._shape - shape) <= _SETTLED * shape + _UNRESOLVED)).all())
 
     def reach(self, count: float) -> None:
         while self.loss is None and self.count <= count:
@@ -218,7 +220,7 @@ class _Steps(ABC):
         return np.exp(logs), self.absorbed[-2] + np.outer(-np.expm1(logs) / self.loss, self.gain)
 
     def far_mixture(self, log_kept: float) -> tuple[int, Floats, Floats]:
-        """The same for a law that lies wholly past the last step, given the logarithm of the mean of (1 - loss)^steps."""
+        """The same for a law wholly past the last step, given the logarithm of the mean of (1 - loss)^steps."""
         logs = np.array([min(log_kept - (self.count - 1) * math.log1p(-(self.loss or 0)), 0)])
         kept, absorbed = self.beyond(logs, logs)
         return self.count - 1, kept, absorbed[0]
@@ -237,7 +239,7 @@ class _Jumps(_Steps):
         figures, nothing = np.zeros((count + 1, sparse.chain.figures)), np.zeros(0)
         call(_step, *block.edges, block.stays, *block.marks, sparse.absorbed, self.vector, nothing, nothing, figures)
         # The absorbed were emptied after each reading, so their figures show what each step brought.
-        columns = np.unique(block.values[sparse.absorbed])
+        columns = distinct(block.values[sparse.absorbed])
         gains = np.zeros_like(figures[1:])
         gains[:, columns], figures[:, columns] = figures[1:, columns], 0
         self.read = np.concatenate([self.read, figures[:-1]])
@@ -316,7 +318,7 @@ class _Periods(_Steps):
         for step, own in enumerate(self.read[stretch][: self.count]):
             read[step, : len(own)] = own
         figures = np.empty((len(means), read.shape[2]))
-        for count in np.unique(periods).tolist():
+        for count in distinct(periods).tolist():
             first, weights, absorbed = self._law(count)
             mixed = np.tensordot(weights, read[first : first + len(weights)], 1)
             figures[periods == count] = _mix_jumps(mixed, means[periods == count]) + absorbed
@@ -347,7 +349,7 @@ def _step(
     while steps < len(figures) and not idle:
         if steps > 0:
             for state in range(len(now)):
-                following[state] = now[state] * stays[state] if now[state] > 1e-250 else 0.0
+                following[state] = now[state] * stays[state] if now[state] > 1e-150 else 0.0
             for edge in range(len(sources)):
                 following[np.uint32(targets[edge])] += now[np.uint32(sources[edge])] * chances[edge]
             now, following = following, now

@@ -185,9 +185,11 @@ class _Copies:
             if not isinstance(node, Element):
                 if not is_series(node):
                     return False
-            elif node.upkeep is None or node.upkeep.hidden:
-                return False
-            elif any(law is not None and erlang(law)[0] != 1 for step in node.transitions for law in step.laws):
+            elif (
+                node.upkeep is None
+                or node.upkeep.hidden
+                or any(law is not None and erlang(law)[0] != 1 for step in node.transitions for law in step.laws)
+            ):
                 return False
         in_series = {member} | {
             part for node in self.nodes[member] if node in self.model.groups for part in self.model.groups[node].inputs

@@ -1,0 +1,40 @@
+import pytest
+
+from components.measures import MEASURES
+from explore.design import load
+from explore.design.options import EngineSettings
+from explore.engines.answers import Request
+from explore.engines.exact import Reductions, solve
+from explore.engines.exact.markov import CACHE
+
+EVERY_MEASURE = tuple(name for name, measure in MEASURES.items() if measure.family != "total")
+
+
+@pytest.fixture(scope="session")
+def exactly():
+    """Solves a design afresh: a mapping, or blocks with the system last and the other keys in `design`."""
+
+    def run(design, *measures, off=(), levels=False, curve_times=(), **settings):
+        if isinstance(design, dict) and "system" not in design:
+            design = {"mission": {"time": 1000}, **design, "system": list(design["blocks"])[-1]}
+        CACHE.clear()
+        settings = EngineSettings(name="exact", **settings)
+        request = Request(measures or EVERY_MEASURE, settings, levels=levels, curve_times=tuple(curve_times))
+        return solve(load(design).model, request, Reductions(**dict.fromkeys(off, False)))
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def holds():
+    """Checks measures against expected values; `down_…` stands for the complement of a probability."""
+
+    def check(answer, rel=1e-9, **expected):
+        assert not answer.unsolved.keys() & {name.removeprefix("down_") for name in expected}, answer.unsolved
+        for name, value in expected.items():
+            estimate = answer.measures[name.removeprefix("down_")]
+            estimate = estimate.complement if name.startswith("down_") else estimate
+            assert estimate.method == "exact", name
+            assert estimate.value == pytest.approx(value, rel=rel, abs=0), name
+
+    return check
