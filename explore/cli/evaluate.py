@@ -25,5 +25,8 @@ def run(args: argparse.Namespace) -> int:
         for name, curve in evaluation.curves.items()
         for time, value, low, high in zip(curve.times, curve.value, curve.low, curve.high, strict=True)
     ]
-    this_run.deliver(evaluation, page(evaluation), {"curves": frame(curves)} if curves else None)
+    tables = {"curves": frame(curves)} if curves else {}
+    if evaluation.weak_spots:
+        tables["weak_spots"] = evaluation.weak_spots.to_frame()
+    this_run.deliver(evaluation, page(evaluation), tables)
     return DONE if evaluation.meets_requirements else NOT_MET

@@ -20,6 +20,7 @@ from explore.engines.compute import Pool
 from explore.studies.hand_methods import HandResult, hand_methods
 from explore.studies.requirements import Verdict, judge
 from explore.studies.result import FORMAT, Result, frame, plain
+from explore.studies.weak_spots import WeakSpots, weak_spots
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +45,7 @@ class Evaluation(Result):
     levels: dict[str, dict[str, Estimate]] = field(default_factory=dict)
     curves: dict[str, Curve] = field(default_factory=dict)
     statistics: dict[str, NodeStatistics] = field(default_factory=dict)
+    weak_spots: WeakSpots | None = None
     hand_methods: tuple[HandResult, ...] = ()
     warnings: tuple[Text, ...] = ()
     interrupted: bool = False
@@ -72,6 +74,7 @@ class Evaluation(Result):
             "omitted": self.omitted,
             "levels": self.levels,
             "statistics": {path: vars(statistics) for path, statistics in self.statistics.items()},
+            "weak_spots": self.weak_spots and self.weak_spots.to_dict(),
             "hand_methods": [result.to_dict() for result in self.hand_methods],
             "warnings": self.warnings,
             "interrupted": self.interrupted,
@@ -161,6 +164,7 @@ def evaluate(
         levels=answer.levels,
         curves=answer.curves,
         statistics=answer.statistics,
+        weak_spots=weak_spots(design, answer, progress) if detail and not (solver or answer.interrupted) else None,
         hand_methods=hand_methods(design, answer) if design.options.methods == "all" and not solver else (),
         warnings=tuple(dict.fromkeys(warnings)),
         interrupted=answer.interrupted,

@@ -9,7 +9,7 @@ from explore.design.design import Design
 from explore.engines.answers import Estimate
 from explore.report import numbers
 from explore.report.page import Cell, Column, Page, Table
-from explore.report.pages import hand_methods
+from explore.report.pages import hand_methods, weak_spots
 from explore.report.pages.figures import LABELS, METHODS, VERDICTS, brief_value, with_verdict
 from explore.studies.evaluate import Evaluation
 
@@ -20,6 +20,8 @@ def page(evaluation: Evaluation) -> Page:
         tables.append(_levels(evaluation))
     if evaluation.design.options.methods == "all":
         tables += hand_methods.tables(evaluation.hand_methods)
+    if evaluation.weak_spots:
+        tables += weak_spots.tables(evaluation.weak_spots)
     tables.append(_instance_counts(evaluation.design.model))
     return Page(evaluation.name, _verdict(evaluation), tables, list(evaluation.warnings))
 
