@@ -10,6 +10,7 @@ from explore.report.html.document import Section, document, table_section
 from explore.report.html.inputs import inputs_section
 from explore.report.html.markup import Say
 from explore.report.html.plots.curves import curve_figures
+from explore.report.html.plots.importance import colouring, importance_figure
 from explore.report.html.plots.search import search_figures
 from explore.report.html.plots.timeline import timeline_figures
 from explore.report.html.plots.variants import comparison_figure, sweep_figure
@@ -43,11 +44,7 @@ def _figures(result: object, say: Say) -> tuple[list[Section], list[Section]]:
     """The sections that go among the tables, and those that go after them."""
     match result:
         case Evaluation():
-            figures = [
-                _diagram(result.design, say),
-                Section(Text("Over the mission"), curve_figures(result, say)),
-            ]
-            return figures, [inputs_section(result.design, [result], say)]
+            return _evaluation_figures(result, say), [inputs_section(result.design, [result], say)]
         case Sweep():
             shown = next((each for each in result.evaluations if each.meets_requirements), result.evaluations[0])
             point = settings({key: shown.design.overrides.get(key) for key in result.axes})
@@ -75,3 +72,15 @@ def _figures(result: object, say: Say) -> tuple[list[Section], list[Section]]:
 def _diagram(design: Design, say: Say, which: str = "", prefix: str = "panel") -> Section:
     title = Text("Block diagram: {which}", which=which) if which else Text("Block diagram")
     return Section(title, diagram(design.model, say, {}, prefix=prefix))
+
+
+def _evaluation_figures(evaluation: Evaluation, say: Say) -> list[Section]:
+    spots, model = evaluation.weak_spots, evaluation.design.model
+    curves = Section(Text("Over the mission"), curve_figures(evaluation, say))
+    if spots is None:
+        return [_diagram(evaluation.design, say), curves]
+    return [
+        Section(Text("Block diagram"), diagram(model, say, *colouring(spots, model))),
+        curves,
+        Section(Text("Blocks that matter most"), importance_figure(spots, model, say)),
+    ]

@@ -29,6 +29,7 @@ A rounded box conducts while its condition holds.: Блок со скруглё�
 An upright bar is a junction, and links conduct both ways; a hop is not a connection.: Вертикальная шина — узел сети, связи проводят в обе стороны; дужка означает пересечение без соединения.
 "The model is too large to draw in full: some blocks are left out.": "Модель слишком велика, чтобы показать её целиком: часть блоков не нарисована."
 A panel shows one copy of its group; like copies are built the same.: Фрагмент показывает один экземпляр группы; остальные устроены так же.
+Colours and percentages are those of one copy of a block.: Цвет и проценты относятся к одному экземпляру блока.
 not computed: не вычислялась
 Panel {number}: Фрагмент {number}
 → panel {number}: → фрагмент {number}
@@ -132,3 +133,9 @@ Only the first {count} switchovers and rules are marked.: Отмечены то�
 The briefest outages are widened so as to be seen.: Самые короткие простои расширены, чтобы их было видно.
 A row with very many changes shows the worst state in each slice of time.: В строке с очень частыми изменениями показано худшее состояние на каждом отрезке времени.
 "The quietest blocks are left out: {count}.": "Не показаны блоки с наименьшим числом событий: {count}."
+
+Blocks that matter most: Наиболее значимые блоки
+Share of system failures: Доля отказов системы
+Criticality is the share by which the chance of the system being down would fall if the block never failed.: Критичность — доля, на которую снизилась бы вероятность неработоспособности системы, если бы блок не отказывал.
+The share of system failures counts those in which the block went down too.: В долю отказов системы входят те, при которых отказал и этот блок.
+A group includes its members, so the bars do not add up to 100%.: Группа включает свои элементы, поэтому сумма столбцов не равна 100%.

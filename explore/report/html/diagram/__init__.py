@@ -29,7 +29,10 @@ def diagram(
         for panel in drawing.panels
     ]
     legend = _legend(say(meaning), say, "unranked" in drawing.marks) if importance and meaning else None
-    caption = " ".join(map(say, _explanations(drawing.marks, several)))
+    sentences = list(_explanations(drawing.marks, several))
+    if legend:
+        sentences.append(Text("Colours and percentages are those of one copy of a block."))
+    caption = " ".join(map(say, sentences))
     return tag("figure", legend, tag("div", panels, class_="panels"), tag("figcaption", caption), class_="diagram")
 
 

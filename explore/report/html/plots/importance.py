@@ -1,0 +1,91 @@
+"""The blocks that matter most, as bars, and the figure by which the diagram is coloured."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from components.model import Model
+from components.text import Text
+from explore.report import numbers
+from explore.report.html.markup import Markup, Say
+from explore.report.html.plots import charts
+from explore.report.html.plots.charts import Chart, Spec
+from explore.studies.weak_spots import WeakSpots
+from explore.studies.weak_spots.importance import Importance
+
+_MOST_BARS = 12
+
+
+@dataclass(frozen=True)
+class _Share:
+    name: Text
+    meaning: Text
+    colour: str
+    read: Callable[[Importance], float | None]
+
+
+_SHARES = (
+    _Share(
+        Text("Criticality"),
+        Text(
+            "Criticality is the share by which the chance of the system being down would fall if the block never failed."
+        ),
+        charts.ORANGE,
+        lambda figures: figures.criticality,
+    ),
+    _Share(
+        Text("Share of system failures"),
+        Text("The share of system failures counts those in which the block went down too."),
+        charts.BLUE,
+        lambda figures: figures.failure_share,
+    ),
+)
+
+
+def colouring(spots: WeakSpots, model: Model) -> tuple[dict[int, float], Text]:
+    """One figure by node, and its name. Two kinds are never mixed: the one known for more blocks is taken."""
+    ranked = {index: spots.by_path[node.path] for index, node in enumerate(model.nodes) if node.path in spots.by_path}
+    options = [
+        ({index: value for index, figures in ranked.items() if (value := share.read(figures)) is not None}, share.name)
+        for share in _SHARES
+    ]
+    return max(options, key=lambda option: len(option[0]))
+
+
+def importance_figure(spots: WeakSpots, model: Model, say: Say) -> Markup | None:
+    shown = spots.importance[:_MOST_BARS]
+    shares = [share for share in _SHARES if any(map(share.read, shown))]
+    if len(shown) < 2 or not shares:
+        return None
+    system = model.nodes[model.system].path
+    names = []
+    for figures in shown:
+        name = figures.path.removeprefix(f"{system}.")
+        names.append(
+            say(Text("{name} (1 of {count})", name=name, count=figures.copies)) if figures.copies > 1 else name
+        )
+
+    def bars(share: _Share) -> Spec:
+        values = {row: value for row, figures in enumerate(shown) if (value := share.read(figures)) is not None}
+        texts = {row: say(numbers.percent(value, 2)) for row, value in values.items()}
+        return {
+            "type": "bar",
+            "orientation": "h",
+            "y": list(values),
+            "x": [100 * value for value in values.values()],
+            "text": list(texts.values()),
+            "textposition": "outside",
+            "textfont": {"size": 10},
+            "constraintext": "none",
+            "cliponaxis": False,
+            "hovertext": [charts.hover([shown[row].path, f"{say(share.name)}: {text}"]) for row, text in texts.items()],
+            "marker": {"color": share.colour},
+        }
+
+    x = {"ticksuffix": "%", "rangemode": "tozero"}
+    y = charts.row_axis(names, 330) | {"showgrid": False}
+    chart = Chart("", list(map(bars, shares)), x, y, height=50 + (6 + 11 * len(shares)) * len(shown))
+    caption = [
+        *(share.meaning for share in shares),
+        Text("A group includes its members, so the bars do not add up to 100%."),
+    ]
+    return charts.figure([chart], caption, say, [charts.key(share.colour, "■", say(share.name)) for share in shares])
