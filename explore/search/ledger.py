@@ -60,7 +60,7 @@ def _solve(job: _Job) -> tuple[Outcome, Evaluation | None]:
     # In detail, as `srn evaluate` would run it, so that the design's file gives the very same simulated figures.
     detail = outcome.effort == Effort.RECHECK and "simulation" in outcome.methods
     try:
-        evaluation = evaluate(job.design, measures=job.measures, detail=detail, progress=job.progress, solve=solve)
+        evaluation = evaluate(job.design, measures=job.measures, detail=detail, progress=job.progress, solver=solve)
     except SrnError as error:
         return replace(outcome, solved=False, error=str(error), unknown=True), None
     for name in needed(outcome):
