@@ -88,6 +88,8 @@ The chance of no system failure from the start up to each time.: Вероятн�
 The chance of a system failure by each time; the log scale shows its early, small values.: Вероятность отказа системы к каждому моменту; на логарифмической шкале видны её малые начальные значения.
 The chance that the system is up at each time, whether or not it has failed before.: Вероятность того, что система работоспособна в данный момент, независимо от прежних отказов.
 The rate of the first system failure. It rises as reserves are used up or elements wear.: Интенсивность первого отказа системы. Она растёт по мере расходования резерва и износа элементов.
+"{caption} It is averaged over the mission's cycle.": "{caption} Значения усреднены по циклу работы."
+"{caption} Swings between inspections may be too quick for the curve.": "{caption} Колебания между проверками могут быть слишком частыми для этой кривой."
 The band is the 95% interval at each time.: Полоса — 95%-й доверительный интервал в каждый момент.
 The truth is certainly within the band.: Истинное значение гарантированно лежит внутри полосы.
 The dashed red line is required at the end of the mission.: Красная штриховая линия — требование на конец срока.
@@ -139,3 +141,4 @@ Share of system failures: Доля отказов системы
 Criticality is the share by which the chance of the system being down would fall if the block never failed.: Критичность — доля, на которую снизилась бы вероятность неработоспособности системы, если бы блок не отказывал.
 The share of system failures counts those in which the block went down too.: В долю отказов системы входят те, при которых отказал и этот блок.
 A group includes its members, so the bars do not add up to 100%.: Группа включает свои элементы, поэтому сумма столбцов не равна 100%.
+"Elements that are not ranked, and may matter more: {count}.": "Элементов, значимость которых не вычислена и может быть выше: {count}."

@@ -76,7 +76,7 @@ class Labels:
         elif node.shared:
             notes.append(self._say(Text("shared")))
         notes += map(self._say, extra)
-        style = "unranked" if self._importance else ""
+        style = "unranked" if self._importance and index != self._model.system else ""
         if (share := self._importance.get(index)) is not None:
             notes[:1] = [" · ".join([*notes[:1], self._say(_share(share))])]
             style = f"heat{bisect_right(HEAT_STEPS, share)}"

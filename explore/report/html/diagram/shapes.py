@@ -229,7 +229,7 @@ def annex(shape: Shape, heading: str, others: Sequence[Shape], room: float) -> S
 
 def frame(label: Label, inner: Shape, room: float) -> Shape:
     """A group's contents under its name."""
-    names, notes, text = _lettering(label, max(inner.width, min(room - FRAME_EXTRA, WIDEST_BOX + 30)), bold=True)
+    names, notes, text = _lettering(label, max(inner.width, min(room - FRAME_EXTRA, WIDEST_BOX + 50)), bold=True)
     head = len(names) * _NAME_LINE + len(notes) * _NOTE_LINE + 7
     width = max(inner.width, text) + FRAME_EXTRA
     x, y = round((width - inner.width) / 2), head + _FRAME_MARGIN + 1

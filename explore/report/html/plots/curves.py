@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from components.model import Model
 from components.text import Text
 from explore.design.design import Requirement
 from explore.engines.answers import Curve
@@ -18,6 +19,7 @@ from explore.report.pages.figures import LABELS
 from explore.studies.evaluate import Evaluation
 
 _YEAR = 8760
+_WIDEST_WINDOW = 12  # steps of a curve
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class _View:
 
 
 def curve_figures(evaluation: Evaluation, say: Say) -> Markup | None:
-    views = _views(evaluation.curves)
+    views = _views(evaluation.curves, evaluation.design.model)
     figures = [
         charts.figure([_chart(evaluation, view, width, say)], [view.caption, *_notes(evaluation, view)], say)
         for view, width in zip(views, charts.widths(len(views)), strict=True)
@@ -41,7 +43,7 @@ def curve_figures(evaluation: Evaluation, say: Say) -> Markup | None:
     return tag("div", figures, class_="figures") if figures else None
 
 
-def _views(curves: dict[str, Curve]) -> list[_View]:
+def _views(curves: dict[str, Curve], model: Model) -> list[_View]:
     failure, down, rate = (curves.get(name) for name in ("unreliability", "unavailability", "failure_rate"))
     views = []
     if failure is not None:
@@ -53,11 +55,31 @@ def _views(curves: dict[str, Curve]) -> list[_View]:
     # Without repair, availability only repeats reliability.
     if down is not None and not (failure is not None and _same(failure, down)):
         caption = Text("The chance that the system is up at each time, whether or not it has failed before.")
+        if any(element.upkeep and element.upkeep.inspection for element in model.elements.values()):
+            caption = Text("{caption} Swings between inspections may be too quick for the curve.", caption=caption)
         views.append(_View(down, Text("Availability over time"), caption, "point_availability", complement=True))
     if rate is not None and np.isfinite(rate.value).any():
         caption = Text("The rate of the first system failure. It rises as reserves are used up or elements wear.")
+        period = sum(phase.time.expectation for phase in model.mission.cycle)
+        if failure is not None and failure.method != "simulation" and 0 < period < model.mission.time / _WIDEST_WINDOW:
+            rate = _mean_rate(failure, period)
+            caption = Text("{caption} It is averaged over the mission's cycle.", caption=caption)
         views.append(_View(rate, Text("Failure rate"), caption, None, logarithmic=None))
     return views
+
+
+def _mean_rate(failure: Curve, period: float) -> Curve:
+    """The failure rate over a sliding window of about whole cycles: sampled, it would show one phase, or a saw."""
+    times = failure.times
+    cycles = (times[1 : _WIDEST_WINDOW + 1] - times[0]) / period
+    misfit = np.abs(cycles - np.maximum(cycles.round(), 1)) / cycles
+    steps = 1 + int(np.argmin(np.maximum(misfit, 0.02)))
+    spans = times[steps:] - times[:-steps]
+    with np.errstate(divide="ignore", invalid="ignore"):  # once failure is certain, the rate is undefined
+        value, low, high = (-np.log1p(-each) for each in (failure.value, failure.low, failure.high))
+        pairs = ((value, value), (low, high), (high, low))
+        middle, least, most = (np.maximum(after[steps:] - before[:-steps], 0) / spans for after, before in pairs)
+    return Curve(times[steps:] - spans / 2, middle, least, most, failure.method)
 
 
 def _same(first: Curve, second: Curve) -> bool:

@@ -52,7 +52,7 @@ def colouring(spots: WeakSpots, model: Model) -> tuple[dict[int, float], Text]:
 
 
 def importance_figure(spots: WeakSpots, model: Model, say: Say) -> Markup | None:
-    shown = spots.importance[:_MOST_BARS]
+    shown = [figures for figures in spots.importance[:_MOST_BARS] if figures.weight > spots.importance[0].weight / 1000]
     shares = [share for share in _SHARES if any(map(share.read, shown))]
     if len(shown) < 2 or not shares:
         return None
@@ -83,9 +83,12 @@ def importance_figure(spots: WeakSpots, model: Model, say: Say) -> Markup | None
 
     x = {"ticksuffix": "%", "rangemode": "tozero"}
     y = charts.row_axis(names, 330) | {"showgrid": False}
-    chart = Chart("", list(map(bars, shares)), x, y, height=50 + (6 + 11 * len(shares)) * len(shown))
+    chart = Chart("", list(map(bars, shares)), x, y, height=56 + (8 + 11 * len(shares)) * len(shown))
     caption = [
         *(share.meaning for share in shares),
         Text("A group includes its members, so the bars do not add up to 100%."),
     ]
+    can_fail = (element for index, element in model.elements.items() if element.down and index != model.system)
+    if unknown := sum(element.path not in spots.by_path for element in can_fail):
+        caption.append(Text("Elements that are not ranked, and may matter more: {count}.", count=unknown))
     return charts.figure([chart], caption, say, [charts.key(share.colour, "■", say(share.name)) for share in shares])

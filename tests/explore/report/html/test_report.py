@@ -142,6 +142,24 @@ def test_the_reliability_curve_reads_off_its_axis_as_the_published_value(report)
     assert 1 - reading(plot["layout"]["yaxis"], curve["y"][-1]) == pytest.approx(1 - 0.999157562305162, rel=1e-4)
 
 
+@pytest.mark.parametrize("years", [5, 7, 10])
+def test_the_failure_rate_under_a_cycle_is_its_mean_and_not_that_of_one_phase(report, years):
+    plot = figures(report("evaluate", "duty_cycle", "params.reserves=0", f"mission.time={years}y"))[-1]
+    mean = (1.232992e-6 * 320 + 2.194e-8 * 556) / 876
+    rates = [reading(plot["layout"]["yaxis"], height) for height in plot["data"][-1]["y"]]
+    assert rates == pytest.approx([mean] * len(rates), rel=0.04)
+
+
+def test_the_diagram_and_the_bars_show_criticality(report):
+    blocks = {"weak": {"reliability": 0.9}, "strong": {"reliability": 0.99}, "top": {"series": ["weak", "strong"]}}
+    Path("design.yaml").write_text(json.dumps({"mission": {"time": 1}, "blocks": blocks, "system": "top"}))
+    html = report("evaluate", "design.yaml")
+    bars = figures(html)[-1]
+    assert bars["layout"]["yaxis"]["ticktext"] == ["weak", "strong"]
+    assert bars["data"][0]["x"] == pytest.approx([100 * (0.109 - 0.01) / 0.109, 100 * (0.109 - 0.1) / 0.109])
+    assert re.findall(r'class="box (\w+)"', html) == ["heat5", "heat3"]
+
+
 def test_a_heat_map_puts_each_point_in_its_own_cell(report):
     html = report(
         "sweep", "duty_cycle", "blocks.unit.mass=1,2,3,4,5,6", "params.reserves=0,1,2,3,4,5,-1", "measures=[mass]"
