@@ -95,6 +95,15 @@ def _oddities(outline: Outline, model: Model) -> Iterator[Text]:
             )
         if spec.network is None:
             continue
+        for block, count in Counter(edge[2] for edge in spec.network).items():
+            if count > 1 and not outline.is_shared(block):
+                yield Text(
+                    "In {group}, the {count} edges of {block} are one thing, and fail together. For separate things give "
+                    "each its own block; if it is meant, say `shared: {group}`.",
+                    group=name,
+                    count=count,
+                    block=block,
+                )
         ends = Counter(junction for edge in spec.network for junction in edge[:2])
         if loose := [junction for junction, count in ends.items() if count == 1 and junction not in ("in", "out")]:
             yield Text("In {group}, these junctions lead nowhere: {names}.", group=name, names=_listed(loose))

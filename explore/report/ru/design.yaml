@@ -11,3 +11,4 @@
 "Nothing refers to {key}, so setting it changes nothing.": "На {key} ничто не ссылается, поэтому его значение ни на что не влияет."
 "Only the first table in {file} was read, not: {names}.": "Из файла {file} прочитана только первая таблица; пропущены листы: {names}."
 "These columns of {file} were ignored: {names}.": "В файле {file} пропущены столбцы: {names}."
+"In {group}, the {count} edges of {block} are one thing, and fail together. For separate things give each its own block; if it is meant, say `shared: {group}`.": "В {group} рёбра блока {block} ({count}) — одно изделие и отказывают вместе. Для разных изделий заведите отдельные блоки; если так и задумано, укажите `shared: {group}`."

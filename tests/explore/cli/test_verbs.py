@@ -15,7 +15,7 @@ DUTY_CYCLE = [0.03985945865413, 0.0008424376948379, 1.24428833359e-5]
 
 
 def unreliabilities(result):
-    return [design["measures"].get("unreliability", {}).get("value") for design in result["designs"]]
+    return [design["measures"].get("unreliability", {"value": math.nan})["value"] for design in result["designs"]]
 
 
 @pytest.mark.parametrize("verb", VERBS)
@@ -85,7 +85,9 @@ def test_russian(srn):
 def test_a_failed_point_keeps_its_row(srn):
     finished = srn("sweep", "duty_cycle", "params.reserves=0,-1,2", "--json", "output=run")
     assert finished.status == 0
-    assert unreliabilities(finished.json) == pytest.approx([DUTY_CYCLE[0], None, DUTY_CYCLE[2]], rel=1e-9, abs=0)
+    assert unreliabilities(finished.json) == pytest.approx(
+        [DUTY_CYCLE[0], math.nan, DUTY_CYCLE[2]], rel=1e-9, abs=0, nan_ok=True
+    )
     assert "reserves" in finished.json["designs"][1]["error"]
     assert list(pd.read_csv("run/result.csv")["params.reserves"]) == [0, -1, 2]
 
@@ -108,7 +110,9 @@ def test_hydra_launchers(launcher, tmp_path):
     finished = subprocess.run(
         [sys.executable, "-m", "explore", *command, "--json"], cwd=tmp_path, capture_output=True, check=True
     )
-    assert unreliabilities(json.loads(finished.stdout)) == pytest.approx([*DUTY_CYCLE[:2], None], rel=1e-9, abs=0)
+    assert unreliabilities(json.loads(finished.stdout)) == pytest.approx(
+        [*DUTY_CYCLE[:2], math.nan], rel=1e-9, abs=0, nan_ok=True
+    )
     assert len(list(tmp_path.glob("папка 1/jobs/*/result.json"))) == 3
 
 

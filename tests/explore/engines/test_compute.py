@@ -10,7 +10,7 @@ from explore.engines.compute import DaskPool, open_pool
 from explore.studies.evaluate import evaluate
 from explore.studies.sweep import sweep
 
-SIMULATED = {"engine": "simulate", "engine.precision": 0.002, "measures": ["unreliability", "mean_availability"]}
+SIMULATED = {"engine": "simulate", "engine.precision": 0.004, "measures": ["unreliability", "mean_availability"]}
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,7 @@ seeded = settings(
     derandomize=True, database=None, deadline=None, max_examples=200, suppress_health_check=list(HealthCheck)
 )
 
-FILES = sorted((Path(__file__).parents[1] / "cases").glob("*.yaml"))
+FILES = sorted((Path(__file__).parents[2] / "cases").glob("*.yaml"))
 DESIGNS = [standalone(load(source)) for source in (*FILES, "duty_cycle")]
 WORDS = [
     *(*BLOCK_KEYS, *TOP_KEYS, "unit", "module", "k1", "k2", "pair", "left", "work", "storage", "warm", "cold", "auto"),
@@ -138,7 +138,7 @@ def test_numbers(text):
         assert abs(quantity(text, "time")) <= 1e100
 
 
-MODEL = load(Path(__file__).parents[1] / "cases" / "duty_cycle_rules.yaml").model
+MODEL = load(Path(__file__).parents[2] / "cases" / "duty_cycle_rules.yaml").model
 
 
 @seeded

@@ -11,7 +11,7 @@ from components.model import Grace, Logic, Network, Phase, Reserve, Stock, Switc
 from explore.design import load, shipped_designs, standalone, to_yaml
 
 UNIT = "u: {mtbf: 100}"
-FILES = [*sorted((Path(__file__).parents[1] / "cases").glob("*.yaml")), *shipped_designs().values()]
+FILES = [*sorted((Path(__file__).parents[2] / "cases").glob("*.yaml")), *shipped_designs().values()]
 
 
 def paths(model, indices=None):
@@ -255,3 +255,9 @@ def test_warnings(design, blocks, top, warning):
 )
 def test_no_warning_for_blocks_that_a_study_would_use(design, top):
     assert design(UNIT, "a: {mtbf: 1}", "b: {series: [a]}", "g: {parallel: [u]}", top=top).warnings == ()
+
+
+@pytest.mark.parametrize(("shared", "warnings"), [("false", 1), ("g", 0)])
+def test_one_block_on_several_edges_is_pointed_out(design, shared, warnings):
+    loaded = design(f"a: {{mtbf: 1, shared: {shared}}}", "g: {network: [[in, x, a], [x, out, a]]}")
+    assert (loaded.instances["a"], sum("fail together" in text for text in loaded.warnings)) == (1, warnings)
