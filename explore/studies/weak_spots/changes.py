@@ -44,6 +44,11 @@ def _watching(model: Model, up: Condition) -> Model:
     return replace(model, nodes=(*model.nodes, watcher), system=len(model.nodes))
 
 
+def alone(model: Model, index: int) -> Model:
+    """Its system is the node."""
+    return replace(model, system=index)
+
+
 def down_together(model: Model, index: int) -> Model:
     """Its system is down while both the node and the old system are."""
     return _watching(model, AnyOf((Up(model.system), Up(index))))

@@ -5,8 +5,10 @@ whose outcome then acts on the system as the module does.
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -14,14 +16,15 @@ from components.laws import Floats
 from components.model import Element, Model
 from explore.engines.answers import EngineError, Estimate, Method, NodeStatistics
 from explore.engines.exact import Influence, influences
+from explore.engines.exact.chains import SMALL_CHAIN
 from explore.studies.weak_spots import changes
-from explore.studies.weak_spots.likeness import Likeness, generic, moved
+from explore.studies.weak_spots.likeness import Likeness, generic, moved, series_of
 from explore.studies.weak_spots.outline import Outline
-from explore.studies.weak_spots.solver import Allowance, Solver, weakest
+from explore.studies.weak_spots.solver import ROUNDING, Allowance, Solver, excess, weakest
 from explore.studies.weak_spots.weighing import Timeline
 
-# A difference this small beside its terms is lost in their rounding.
-_ROUNDING = 1e-11
+_PROBES = (8, 30, 100)  # sizes of chain by which the cost of a module is judged
+_MOST_MODULES = 30
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Ranking:
         self._over_time = True  # whether `outer` holds at all times, and not just at the last
         self._failures = self._downtime = 0.0
         self._measure = "unavailability" if long_run else "point_availability"
-        self._quick, self._long = Allowance(150, 3000), Allowance(8, 2000)
+        self._quick, self._watching, self._long = Allowance(150, 220_000), Allowance(120, 80_000), Allowance(9, 2000)
         self._chances: dict[str, Estimate] = {}  # that a large part is down, by generic path
 
     def weigh_parts(self) -> None:
@@ -80,10 +83,8 @@ class Ranking:
             self._downtime = self.timeline.downtime(system.down)
         total = float(system.down[-1])
         for index, own in self.outer.items():
-            down, critical = float(own.down[-1]), float(own.critical[-1])
+            down, birnbaum = float(own.down[-1]), _birnbaum(own)
             if_down, if_up = float(own.system_down_if_down[-1]), float(own.system_down_if_up[-1])
-            # Under `not`, a node's failure may also bring the system up, which `critical` leaves out.
-            birnbaum = critical if if_down - if_up >= critical - _ROUNDING * (if_down + if_up) else if_down - if_up
             figures = Importance(model.nodes[index].path, probability=down, method=self.method)
             figures = _with_worths(figures, total, if_down, if_up, birnbaum, birnbaum * down)
             if self._over_time:
@@ -93,35 +94,31 @@ class Ranking:
     def _weigh_with_large_parts(self) -> None:
         """Each part that small chains cannot give is solved alone, and an element with its chance stands in for it."""
         outline, model = self.outline, self.outline.model
-        times = self.timeline.times
-        last = None if times is None else times[-1:]
         small = set()
         for part in outline.parts:
             name, node = generic(model.nodes[part].path), model.nodes[part]
             if name in small or (isinstance(node, Element) and node.upkeep and not node.upkeep.repair):
                 continue
             if name not in self.large:
-                try:
-                    influences(submodel := outline.submodel(part), last, self.solver.small)
+                if self._solved(submodel := outline.submodel(part)):
                     small.add(name)
                     continue
-                except EngineError:
-                    self.large.add(name)
-                if (chance := self.failure if part == model.system else self._down(submodel)) is None:
+                self.large.add(name)
+                chance = self.failure if part == model.system else None
+                if not chance and self._long.take(len(submodel.nodes)):
+                    chance = self._down(submodel)
+                if not chance:
                     return
                 self._chances[name] = chance
             down = min(self._chances[name].value, 1 - 1e-15)
-            rates = (down, 1 - down) if times is None else (-math.log1p(-down) / model.mission.time, None)
+            rates = (down, 1 - down) if self.timeline.times is None else (-math.log1p(-down) / model.mission.time, None)
             model = changes.standing_in(model, part, *rates)
         self.method, self._over_time = weakest("exact", *(chance.method for chance in self._chances.values())), False
-        self.outer = influences(model, last, self.solver.small)
+        self.outer = influences(model, self.timeline.last, self.solver.small)
 
     def _down(self, model: Model) -> Estimate | None:
-        """The probability that the system is down, by whatever means are left."""
-        found = self.solver.quickly(model, (self._measure,))
-        if not found and self._long.take(model):
-            found = self.solver.at_length(model, (self._measure,))
-        if not found:
+        """The probability that the system is down."""
+        if not (found := self.solver.at_length(model, (self._measure,))):
             return None
         return found[self._measure] if self.timeline.times is None else found[self._measure].opposite()
 
@@ -145,101 +142,116 @@ class Ranking:
                     figures, failure_share=shares[0], downtime_share=shares[1], share_method="simulation"
                 )
 
-    def open_modules(self) -> None:
-        """The nodes inside coupled modules, as far as the allowances go, and the weightiest first."""
-        model = self.outline.model
-        copies: dict[str, list[int]] = {}
-        for part in sorted(self.outline.coupled, key=lambda part: -self.weight(model.nodes[part].path)):
-            if part in self.outer:
-                copies.setdefault(generic(model.nodes[part].path), []).append(part)
-        for name, parts in copies.items():
-            if not self._quick.solutions:
-                return
-            module = self.outline.submodel(parts[0])
-            twins = _twins(module)
-            # Without shares to go by, the outer nodes come first.
-            twins.sort(key=lambda alike: (-self.weight(module.nodes[alike[0]].path), -alike[0]))
-            for alike in twins:
-                inner = self._inside_large(module, alike[0]) if name in self.large else self._inside(module, alike[0])
-                for part in parts if inner else ():
-                    for twin in alike:
-                        assert inner is not None
-                        path = moved(module.nodes[twin].path, model.nodes[parts[0]].path, model.nodes[part].path)
-                        self.figures[path] = self._through(path, inner, self.outer[part])
-
     def weight(self, path: str) -> float:
         return self.figures[path].weight if path in self.figures else 0.0
 
-    def _inside(self, module: Model, node: int) -> "_Inner | None":
-        if not self._quick.take(module, 5):
-            return None
+    def open_modules(self) -> None:
+        """The nodes inside coupled modules, as far as the allowances go, and the weightiest modules first."""
+        for name, parts in self.coupled_copies()[:_MOST_MODULES]:
+            self._open(name, parts)
 
-        def solved(changed: Model, times: Floats | None) -> Influence:
-            return influences(changed, times, self.solver.small)[changed.system]
+    def coupled_copies(self) -> list[tuple[str, list[int]]]:
+        """The coupled modules by generic path, the weightiest first."""
+        nodes = self.outline.model.nodes
+        copies: dict[str, list[int]] = {}
+        for part in self.outline.coupled:
+            copies.setdefault(generic(nodes[part].path), []).append(part)
+        return sorted(copies.items(), key=lambda entry: -sum(self.weight(nodes[part].path) for part in entry[1]))
 
-        times = self.timeline.times
-        last = None if times is None else times[-1:]
+    def _open(self, name: str, parts: list[int]) -> None:
+        if not self.outer.keys() >= set(parts):
+            return
+        nodes, module = self.outline.model.nodes, self.outline.submodel(parts[0])
+        twins = {alike[0]: alike for alike in _twins(module)}
+
+        def weightiest() -> list[int]:
+            """With no figures to go by, the outer nodes come first."""
+            return sorted(twins, key=lambda node: (-self.weight(module.nodes[node].path), -node))
+
+        def places(node: int) -> Iterator[tuple[Importance, Influence]]:
+            for part, twin in product(parts, twins[node]):
+                path = moved(module.nodes[twin].path, nodes[parts[0]].path, nodes[part].path)
+                yield self.figures.get(path) or Importance(path), self.outer[part]
+
+        present = self._chances.get(name) or Estimate.exact(float(self.outer[parts[0]].down[-1]))
+        work = 0 if name in self.large else self._work(module)
+        for node, if_lost, if_perfect in self._held(module, weightiest(), work):
+            for figures, outer in places(node):
+                self.figures[figures.path] = self._through(figures, outer, present, if_lost, if_perfect)
+        for node in weightiest() if work and self._over_time else ():
+            if not (watched := self._watched(module, node, work)):
+                return
+            fallen, together, own = watched
+            for figures, outer in places(node):
+                alone = np.maximum(own.down - together.down, 0)
+                downtime = together.down * outer.system_down_if_down + alone * outer.system_down_if_up
+                shared_out = self._with_shares(figures, outer, fallen, downtime)
+                self.figures[figures.path] = replace(shared_out, probability=float(own.down[-1]))
+
+    def _solved(self, model: Model, over_time: bool = False, states: int = SMALL_CHAIN) -> Influence | None:
+        """The chances of the model's system, if chains of so many states give them."""
+        times = self.timeline.times if over_time else self.timeline.last
         try:
-            held = (solved(change(module, node), last).down[-1] for change in (changes.lost, changes.perfect))
-            inner = _Inner(*(Estimate.exact(float(down)) for down in held))
+            return influences(model, times, self.solver.small.model_copy(update={"states": states}))[model.system]
         except EngineError:
             return None
-        try:
-            watched = (replace(module, system=node), *(c(module, node) for c in _WATCHERS))
-            own, together, fallen = (solved(changed, times if self._over_time else last) for changed in watched)
-        except EngineError:  # watching adds states, which may be too many
-            return inner
-        return replace(inner, watched=(own, together, fallen))
 
-    def _inside_large(self, module: Model, node: int) -> "_Inner | None":
-        if self._long.solutions < 2 or not self._quick.take(module, 2):
-            return None
-        if_perfect = self._down(changes.perfect(module, node))
-        if_lost = self._down(changes.lost(module, node)) if if_perfect else None
-        return _Inner(if_lost, if_perfect) if if_lost and if_perfect else None
+    def _work(self, module: Model) -> int:
+        """About the cost of one solution: its chain's states times what can fail in each, and the model's size."""
+        series = series_of(module)
+        failing = len({series.get(index, index) for index in module.elements})
+        states = next((cap for cap in _PROBES if self._solved(module, states=cap)), SMALL_CHAIN)
+        return states * failing + 10 * len(module.nodes)
 
-    def _through(self, path: str, inner: "_Inner", outer: Influence) -> Importance:
-        """The figures of a node in the module whose influence is `outer`."""
-        critical, module_down = float(outer.critical[-1]), float(outer.down[-1])
+    def _held(self, module: Model, nodes: list[int], work: int) -> Iterator[tuple[int, Estimate, Estimate]]:
+        """The probability that the module is down with each node lost, and perfect. A large module has no `work`."""
+
+        def down(changed: Model) -> Estimate | None:
+            if not work:
+                return self._down(changed) if self._long.take(len(module.nodes)) else None
+            chances = self._solved(changed) if self._quick.take(work) else None
+            return chances and Estimate.exact(float(chances.down[-1]))
+
+        # To lose any part of a series is to lose the series.
+        series = series_of(module)
+        if_lost = cache(lambda node: down(changes.lost(module, node)))
+        for node in nodes:
+            if not (perfect := down(changes.perfect(module, node))) or not (lost := if_lost(series.get(node, node))):
+                return  # the allowance is spent, or setting one copy apart has made the chain too large
+            yield node, lost, perfect
+
+    def _watched(self, module: Model, node: int, work: int) -> list[Influence]:
+        """The chances, over time, that the node has fallen with the module, is down with it, and is down at all."""
+        watched = []
+        for change in (changes.fallen_together, changes.down_together, changes.alone):
+            if not self._watching.take(work) or not (chances := self._solved(change(module, node), over_time=True)):
+                return []
+            watched.append(chances)
+        return watched
+
+    def _through(
+        self, figures: Importance, outer: Influence, present: Estimate, if_lost: Estimate, if_perfect: Estimate
+    ) -> Importance:
+        """The figures of a node, from what it does to a module whose influence is `outer`."""
         if_down, if_up = (
             float(outer.system_down_if_up[-1] * (1 - held.value) + outer.system_down_if_down[-1] * held.value)
-            for held in (inner.if_lost, inner.if_perfect)
+            for held in (if_lost, if_perfect)
         )
-        present = next(
-            (chance for chance in self._chances.values() if math.isclose(chance.value, module_down, rel_tol=1e-9)),
-            Estimate.exact(module_down),
+        birnbaum, saved = (
+            None if (change := excess(chance, if_perfect)) is None else _birnbaum(outer) * change
+            for chance in (if_lost, present)
         )
-        birnbaum, saved = (_excess(chance, inner.if_perfect) for chance in (inner.if_lost, present))
-        method = weakest(self.method, inner.if_lost.method, inner.if_perfect.method)
-        figures = _with_worths(
-            replace(self.figures.get(path) or Importance(path), method=method),
-            float(self.outer[self.outline.model.system].down[-1]),
-            if_down,
-            if_up,
-            None if birnbaum is None else critical * birnbaum,
-            None if saved is None else critical * saved,
-        )
-        if inner.watched is None:
-            return figures
-        own, together, fallen = inner.watched
-        figures = replace(figures, probability=float(own.down[-1]))
-        if not self._over_time:
-            return figures
-        alone = np.maximum(own.down - together.down, 0)
-        downtime = together.down * outer.system_down_if_down + alone * outer.system_down_if_up
-        return self._with_shares(figures, outer, fallen, downtime)
+        figures = replace(figures, method=weakest(self.method, if_lost.method, if_perfect.method))
+        total = float(self.outer[self.outline.model.system].down[-1])
+        return _with_worths(figures, total, if_down, if_up, birnbaum, saved)
 
 
-_WATCHERS = (changes.down_together, changes.fallen_together)
-
-
-@dataclass(frozen=True)
-class _Inner:
-    """What the changed copies of a module say of one of its nodes."""
-
-    if_lost: Estimate  # the probability that the module is then down
-    if_perfect: Estimate
-    watched: tuple[Influence, Influence, Influence] | None = None  # the node; down with the module; fallen with it
+def _birnbaum(own: Influence) -> float:
+    critical, if_down, if_up = (
+        float(chance[-1]) for chance in (own.critical, own.system_down_if_down, own.system_down_if_up)
+    )
+    # `critical` keeps its digits, but leaves out that under `not` a failure may also bring the system up.
+    return critical if if_down - if_up >= critical - ROUNDING * (if_down + if_up) else if_down - if_up
 
 
 def _with_worths(
@@ -252,14 +264,6 @@ def _with_worths(
         achievement_worth=if_down / total if total else math.inf if if_down else None,
         reduction_worth=total / if_up if if_up else math.inf if total else None,
     )
-
-
-def _excess(one: Estimate, other: Estimate) -> float | None:
-    """By how much `one` is the greater; None if their intervals overlap, and 0 if only rounding parts them."""
-    difference = one.value - other.value
-    if one.method == other.method == "exact":
-        return difference if abs(difference) > _ROUNDING * one.value else 0.0
-    return difference if one.low > other.high or one.high < other.low else None
 
 
 def _twins(module: Model) -> list[list[int]]:

@@ -1,11 +1,12 @@
 """Which copies of a block are interchangeable, so that the work on one serves for all."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterator
 
 from components.conditions import CounterValue, InPhase, SetCounter, SetMode, readings
 from components.model import Logic, Model, Standby, Vote
+from explore.engines.exact.simplify import is_series
 
 
 def generic(path: str) -> str:
@@ -37,6 +38,23 @@ def mentions(model: Model) -> Iterator[tuple[int, int]]:
                 yield rule.group, model.counters[action.counter].group
             else:
                 yield rule.group, action.nodes[0] if isinstance(action, SetMode) else action.node
+
+
+def series_of(model: Model) -> dict[int, int]:
+    """For each plain element that acts only through a series, the largest such series."""
+    readers: dict[int, list[int]] = defaultdict(list)
+    for index, group in model.groups.items():
+        for node in group.inputs:
+            readers[node].append(index)
+    named = {node for _, node in mentions(model)}
+    found = {}
+    for index, element in model.elements.items():
+        top = index
+        while top not in named and len(readers[top]) == 1 and is_series(model.nodes[readers[top][0]]):
+            top = readers[top][0]
+        if top != index and element.upkeep:
+            found[index] = top
+    return found
 
 
 class Likeness:

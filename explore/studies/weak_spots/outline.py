@@ -1,20 +1,44 @@
 """A model as static structure over independent parts, which are elements and coupled modules."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from components.model import Model
+from components.model import Group, Model, Node, Vote
 from explore.engines.exact.dependence import Dependence, is_static
 from explore.engines.exact.diagrams import walk
 from explore.engines.exact.pieces import cut
-from explore.engines.exact.simplify import Reductions, simplify
+from explore.engines.exact.simplify import Reductions, is_series, simplify
 
 
 class Outline:
-    """Its `model` behaves as the original and has the same paths, but not the same indices."""
+    """Its `model` behaves as the original and has the same paths, but may have more groups and other indices."""
 
     def __init__(self, original: Model) -> None:
-        self.model = model = _simplified(original)
+        model = simplify(original, Reductions())
+        # Brackets in a group's logic have become groups, which need paths of their own.
+        terms = enumerate(model.nodes[len(original.nodes) :], start=1)
+        named = [replace(node, path=f"{node.path} (term {number})") for number, node in terms]
+        self._divide(_with_groups(model, model.nodes[: len(original.nodes)], named))
+        nodes, bundles = list(self.model.nodes), list[Node]()
+        for part in self.coupled:
+            series = self.model.groups[part]
+            if not is_series(series) or series.shock or len(clusters := self._clusters(series.inputs)) == 1:
+                continue
+            members = []
+            for cluster in clusters:
+                members.append(cluster[0] if len(cluster) == 1 else len(nodes) + len(bundles))
+                if len(cluster) > 1:
+                    names = [nodes[member].path.rpartition(".")[2] for member in cluster[:3]]
+                    name = f"({' + '.join(names + ['…'] * (len(cluster) > 3))})"
+                    structure = Vote(tuple(cluster), len(cluster))
+                    bundles.append(Group(path=f"{series.path}.{name}", block=name, owner=part, structure=structure))
+            nodes[part] = replace(series, structure=Vote(tuple(members), len(members)))
+        if bundles:
+            self._divide(_with_groups(self.model, nodes, bundles))
+
+    def _divide(self, model: Model) -> None:
+        self.model = model
         self._graph = Dependence(model)
         self._modules = self._graph.modules(model.system)
         static = {}
@@ -37,14 +61,25 @@ class Outline:
     def _is_leaf(self, root: int, node: int) -> bool:
         return node in self.model.elements or (node in self._modules and node != root)
 
+    def _clusters(self, members: Sequence[int]) -> list[list[int]]:
+        """The members of a series, those that depend on something in common together. Each cluster is then a module,
+        which keeps a crew that two stages share from making one coupled whole of all the stages."""
+        graph = self._graph
+        home: dict[int, int] = {}  # by item of the graph: a member that depends on it
+        clusters: list[list[int]] = []
+        for member in members:
+            items = graph.closure([member], home.__contains__) - ({graph.cycle} if graph.fixed_cycle else set())
+            met = {home[item] for item in items if item in home}
+            joined = [other for cluster in clusters if not met.isdisjoint(cluster) for other in cluster] if met else []
+            clusters = [cluster for cluster in clusters if met.isdisjoint(cluster)] if met else clusters
+            clusters.append([*joined, member])
+            home |= dict.fromkeys(items, member)
+        return clusters
+
     def submodel(self, part: int) -> Model:
         return cut(self._graph, part).model
 
 
-def _simplified(original: Model) -> Model:
-    model, count = simplify(original, Reductions()), len(original.nodes)
-    if len(model.nodes) == count:
-        return model
-    # Brackets in a group's logic have become groups, which need paths of their own and a place before their readers.
-    added = (replace(node, path=f"{node.path} (term {n})") for n, node in enumerate(model.nodes[count:], start=1))
-    return cut(Dependence(replace(model, nodes=(*model.nodes[:count], *added))), model.system).model
+def _with_groups(model: Model, nodes: Sequence[Node], added: Sequence[Node]) -> Model:
+    """The model with these nodes, put in order so that each group follows its inputs."""
+    return cut(Dependence(replace(model, nodes=(*nodes, *added))), model.system).model if added else model

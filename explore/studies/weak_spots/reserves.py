@@ -12,7 +12,7 @@ from explore.design import vary
 from explore.design.design import Design
 from explore.engines.answers import Estimate, Method
 from explore.studies.requirements import judge
-from explore.studies.weak_spots.solver import Allowance, Solver, weakest
+from explore.studies.weak_spots.solver import Allowance, Solver, excess, weakest
 
 _NODES = 3000  # in all the changed designs that are solved for additions, and again for removals
 
@@ -118,7 +118,7 @@ class Reserves:
         totals = design.model.totals
         wanted = [r.measure for r in design.requirements if must_meet and r.measure not in totals]
         model, asked = None, tuple(dict.fromkeys([measure, *wanted]))
-        if self._allowance.take(design.model):
+        if self._allowance.take(len(design.model.nodes)):
             # A change is refused where a rule, say, names the member and would no longer know which copy is meant.
             with suppress(SrnError):
                 model = vary(design, edit.overrides).model
@@ -132,7 +132,6 @@ class Reserves:
             return None
         before, after = self.failure, measures[measure]
         method = weakest(before.method, after.method)
-        apart = method == "exact" or after.high < before.low or after.low > before.high
         mass, cost, power = (float(f"{model.totals[name] - totals[name]:.10g}") for name in ("mass", "cost", "power"))
-        gain = before.value - after.value if apart else None
+        gain = excess(before, after)
         return ReserveChange(edit.group, edit.member, after, gain, mass, cost, power, method)

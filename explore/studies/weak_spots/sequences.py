@@ -16,9 +16,8 @@ from components.processes.equipment import Equipment, Happening
 from components.processes.experiment import await_reaction, wait
 from components.processes.luck import ScriptedLuck
 from components.text import Text
-from explore.engines.exact.simplify import is_series
 from explore.studies.mean_rates import mean_rate, mode_shares
-from explore.studies.weak_spots.likeness import Likeness, mentions, moved
+from explore.studies.weak_spots.likeness import Likeness, moved, series_of
 
 _WANTED = 6
 
@@ -66,7 +65,7 @@ class Sequences:
         self.model, self.horizon = model, model.mission.time
         self._blueprint, self._draws = Blueprint(_scripted(model)), _Draws()
         self._likeness, self._shares = Likeness(model), mode_shares(model.mission)
-        self._series = _series_of(model)
+        self._series = series_of(model)
         self._lumps = Counter(self._series.values())
         self._fatal: set[Hashable] = set()
         self.trials = 0
@@ -276,20 +275,3 @@ def _scripted(model: Model) -> Model:
 
     rules = tuple(replace(rule, after=fixed(rule.after)) for rule in model.rules)
     return replace(model, nodes=tuple(map(scripted, model.nodes)), rules=rules)
-
-
-def _series_of(model: Model) -> dict[int, int]:
-    """For each plain element that acts only through a series, the largest such series."""
-    readers: dict[int, list[int]] = defaultdict(list)
-    for index, group in model.groups.items():
-        for node in group.inputs:
-            readers[node].append(index)
-    named = {node for _, node in mentions(model)}
-    found = {}
-    for index, element in model.elements.items():
-        top = index
-        while top not in named and len(readers[top]) == 1 and is_series(model.nodes[readers[top][0]]):
-            top = readers[top][0]
-        if top != index and element.upkeep:
-            found[index] = top
-    return found

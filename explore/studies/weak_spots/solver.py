@@ -1,4 +1,4 @@
-"""Solves changed models for the weak spots, within allowances of work that do not depend on the clock."""
+"""Solves changed models for the weak spots, within fixed allowances of work."""
 
 from components.model import Model
 from explore.design.design import Design
@@ -7,11 +7,14 @@ from explore.engines.answers import Answer, Estimate, Method, NodeStatistics, Pr
 from explore.engines.exact.chains import SMALL_CHAIN
 from explore.studies.mean_rates import failure_rate, mode_shares
 
-_LARGER_CHAIN = 3000  # states
+_LARGER_CHAIN = 30_000  # states
 _TIGHT = 0.02  # bounds are taken if they are within this, relatively
 _ROUGH = 0.3  # a simulated figure is taken if it is within this
 _EVENTS = 1_000_000  # in one simulation, about
 _MOST_HISTORIES = 40_000
+_PATIENCE = 2.0  # seconds; a simulation that takes longer is dropped, and is the last
+
+ROUNDING = 1e-11  # a difference this small beside its terms is lost in their rounding
 
 _STRENGTH: list[Method] = ["exact", "bounds", "simulation"]
 
@@ -20,17 +23,25 @@ def weakest(*methods: Method) -> Method:
     return max(methods, key=_STRENGTH.index)
 
 
+def excess(one: Estimate, other: Estimate) -> float | None:
+    """By how much `one` is the greater; None if their intervals overlap, and 0 if only rounding parts them."""
+    difference = one.value - other.value
+    if one.method == other.method == "exact":
+        return difference if abs(difference) > ROUNDING * one.value else 0.0
+    return difference if one.low > other.high or one.high < other.low else None
+
+
 class Allowance:
-    """A number of solutions, which is smaller for larger models."""
+    """So many solutions, and so much work in them all."""
 
-    def __init__(self, solutions: int, nodes: int) -> None:
-        self.solutions, self.nodes = solutions, nodes
+    def __init__(self, solutions: int, work: int) -> None:
+        self.solutions, self.work = solutions, work
 
-    def take(self, model: Model, solutions: int = 1) -> bool:
-        if solutions > self.solutions or solutions * len(model.nodes) > self.nodes:
+    def take(self, work: int) -> bool:
+        if not self.solutions or work > self.work:
             return False
-        self.solutions -= solutions
-        self.nodes -= solutions * len(model.nodes)
+        self.solutions -= 1
+        self.work -= work
         return True
 
 
@@ -38,6 +49,7 @@ class Solver:
     def __init__(self, design: Design, progress: Progress) -> None:
         self.progress = progress
         self._engine = design.engine.name
+        self._may_simulate = self._engine in ("auto", "simulate")
         # Chains this small need no compiled code, which would take longer to load than a small design takes in all.
         self.small = design.engine.model_copy(update={"name": "exact", "states": SMALL_CHAIN, "precision": None})
 
@@ -61,7 +73,7 @@ class Solver:
         return answer.statistics if _within(answer, _ROUGH) else {}
 
     def _simulated(self, model: Model, measures: tuple[str, ...], statistics: bool = False) -> Answer:
-        if self._engine not in ("auto", "simulate"):
+        if not self._may_simulate:
             return Answer()
         shares, time = mode_shares(model.mission), model.mission.time
         events = sum(
@@ -69,11 +81,13 @@ class Solver:
             for element in model.elements.values()
         )
         histories = int(min(max(_EVENTS / (events + 1), 100), _MOST_HISTORIES))
-        changes = {"name": "simulate", "histories": histories, "precision": _TIGHT, "time_limit": None}
+        changes = {"name": "simulate", "histories": histories, "precision": _TIGHT, "time_limit": _PATIENCE}
         request = Request(
             measures, self.small.model_copy(update=changes), statistics=statistics, progress=self.progress
         )
-        return choice.solve(model, request)
+        answer = choice.solve(model, request)
+        self._may_simulate = answer.seconds < _PATIENCE
+        return answer if self._may_simulate or answer.interrupted else Answer()
 
 
 def _within(answer: Answer, spread: float) -> dict[str, Estimate]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from components.errors import SrnError
-from components.model import Element
+from components.model import Element, Model
 from components.text import Text
 from explore.design.design import Design
 from explore.engines.answers import Answer, Estimate, Progress, no_progress
@@ -100,8 +100,8 @@ def weak_spots(design: Design, answer: Answer, progress: Progress = no_progress)
 def _noting_refusal(spots: WeakSpots, subject: Text) -> Iterator[None]:
     try:
         yield
-    except SrnError as error:
-        reason = getattr(error, "reason", str(error))
+    except Exception as error:  # not even a fault here may cost the user the measures
+        reason = getattr(error, "reason", str(error) if isinstance(error, SrnError) else f"internal error {error!r}")
         spots.left_out.append(Text("{subject}: left out in part, as {reason}.", subject=subject, reason=reason))
 
 
@@ -126,13 +126,16 @@ class _Study:
     def _publish_figures(self) -> None:
         model, spots = self.design.model, self.spots
         alike: dict[Hashable, list[Importance]] = defaultdict(list)
-        missing = 0
+        missing, unshared, delayed = 0, 0, _beneath_grace(model)
         for index, node in enumerate(model.nodes):
             if index == model.system or (isinstance(node, Element) and not node.down):
                 continue
             figures = self.ranking.figures.get(node.path)
             missing += figures is None or figures.method is None
+            unshared += figures is not None and figures.share_method is None
             if figures is not None:
+                if index in delayed:
+                    figures = replace(figures, failure_share=None)
                 rounded = (f"{value:.9g}" for value in vars(figures).values() if isinstance(value, float))
                 alike[generic(node.path), *rounded].append(figures)
         for copies in alike.values():
@@ -140,8 +143,9 @@ class _Study:
             spots.by_path |= {copy.path: figures for copy in copies}
         spots.importance.sort(key=lambda figures: (-float(f"{figures.weight:.9g}"), -(figures.failure_share or 0)))
         if missing:
-            note = Text("Importance is left out for {count} blocks, which would take too long to solve.", count=missing)
-            spots.left_out.append(note)
+            spots.left_out.append(Text("Blocks whose importance would take too long to find: {count}.", count=missing))
+        if unshared:
+            spots.left_out.append(Text("Blocks whose shares would take too long to find: {count}.", count=unshared))
 
     def find_cuts(self) -> None:
         model, spots = self.outline.model, self.spots
@@ -160,14 +164,8 @@ class _Study:
 
     def _find_sequences(self, vital: set[int]) -> None:
         model, spots = self.outline.model, self.spots
-        copies: dict[str, list[int]] = defaultdict(list)
-        for part in self.outline.coupled:
-            copies[generic(model.nodes[part].path)].append(part)
-
-        def urgency(name: str) -> float:
-            return sum(self.ranking.weight(model.nodes[part].path) for part in copies[name])
-
-        names = sorted(copies, key=urgency, reverse=True)
+        copies = dict(self.ranking.coupled_copies())
+        names = list(copies)
         allowance, unsearched, unfinished = _EXPERIMENT_NODES, [], []
         for place, name in enumerate(names):
             if allowance <= 0:
@@ -211,6 +209,15 @@ class _Study:
             spots.left_out.append(
                 Text("Not every change of reserves was tried in: {names}.", names=_some(reserves.untried))
             )
+
+
+def _beneath_grace(model: Model) -> set[int]:
+    """The nodes whose failure counts only after a grace, and so never in the same event as the system's."""
+    found: set[int] = set()
+    for index, group in reversed(model.groups.items()):
+        if group.grace or index in found:
+            found.update(group.inputs)
+    return found
 
 
 def _some(names: list[str]) -> str:

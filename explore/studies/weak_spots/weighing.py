@@ -17,6 +17,7 @@ class Timeline:
 
     def __init__(self, model: Model, long_run: bool) -> None:
         self.times = None if long_run else _grid(model)
+        self.last = None if self.times is None else self.times[-1:]
         self._irreversible = _irreversible(model)
 
     def failures(self, critical: Floats, down: Floats, frequency: Floats) -> float:
