@@ -8,7 +8,7 @@ from explore.engines.kernel.step import timer_law, timer_law_in
 from explore.engines.kernel.streams import uniform
 from explore.engines.simulate.run import Run
 from explore.engines.simulate.shapes import FIXED, LEAST_HAZARD, age_at, hazard_at
-from explore.engines.simulate.tilts import book, cell_key, redraw
+from explore.engines.simulate.tilts import STAGE_OVER, book, cell_key, end_stay, redraw, start_afresh
 
 
 @inline
@@ -48,6 +48,8 @@ def review(run: Run, timer: int, restarted: bool) -> None:
         _catch_up(run, timer)
         if tilted:
             book(run, timer, _hazard(run, timer))
+            if restarted or (run.key_now[timer] != STAGE_OVER and _has_moved(run, timer)):
+                end_stay(run, timer)
     if restarted:
         run.shape_now[timer] = NONE
     if cyclic:
@@ -68,6 +70,7 @@ def book_all(run: Run) -> None:
         if run.law_now[timer] != NONE and run.timer_key[timer] != 0:
             _catch_up(run, timer)
             book(run, timer, _hazard(run, timer))
+            end_stay(run, timer)
 
 
 @inline
@@ -84,9 +87,7 @@ def _due(run: Run, timer: int, law: int, tilted: bool) -> float:
     if old_shape == NONE:
         run.age[timer] = 0.0
         if tilted:
-            run.booked[timer] = 0.0
-            run.stage[timer] = 0
-            run.key_now[timer] = 0
+            start_afresh(run, timer)
         elif shape != FIXED:
             run.threshold[timer] = -math.log(uniform(run, timer))
     elif shape != old_shape and run.age[timer] > 0:
@@ -97,7 +98,8 @@ def _due(run: Run, timer: int, law: int, tilted: bool) -> float:
             run.age[timer] *= age_at(run, shape, LEAST_HAZARD) / age_at(run, old_shape, LEAST_HAZARD)
     run.shape_now[timer] = shape
     if tilted:
-        redraw(run, timer)
+        cycle = run.phase_start[run.phases] if run.cyclic[timer] else 0.0
+        redraw(run, timer, _ageing(run, timer, 0.0, cycle) / cycle if cycle else 1 / run.law_scale[law])
     left = max(age_at(run, shape, run.threshold[timer]) - run.age[timer], 0.0)
     return _time_to_age(run, timer, left) if run.cyclic[timer] else run.now + left * run.law_scale[law]
 

@@ -30,7 +30,8 @@ from explore.engines.simulate.shapes import FIXED
 
 _MOST_FAMILIES = 8  # in a scope; any more share strategies
 _ORDINARY = 0.03  # a count that is reached this often tells nothing
-_RARE_CHANCE = 0.02
+_NARROW = 4  # in a group of no more members, every count tells something
+RARE_CHANCE = 0.02
 # Counts are told apart one by one at first, and then in steps of a quarter.
 _GRADES = [count if count <= 8 else 8 + math.ceil(math.log(count / 8, 1.25)) for count in range(4096)]
 
@@ -46,10 +47,16 @@ class Kind:
 
 
 @dataclass
+class Scope:
+    families: int
+    has_rare_chance: bool
+    wears: bool  # failures leave a mark that their repair does not undo
+
+
+@dataclass
 class Contexts:
     kinds: list[Kind]
-    families: list[int]  # how many each scope has
-    rare_chances: list[bool]  # whether each scope has any
+    scopes: list[Scope]
     fields: dict[str, Any]
 
 
@@ -113,7 +120,7 @@ class _Finder:
     def __init__(self, program: Program, horizon: float) -> None:
         self.program, self.horizon = program, horizon
         self.model, self.tables = program.model, program.tables
-        self.hazards = [self._hazard(law) for law in self.tables.laws]
+        self.hazards = {NONE: 0.0} | {number: self._hazard(law) for number, law in enumerate(self.tables.laws)}
         self.own_timers: dict[int, list[int]] = defaultdict(list)
         for number, timer in enumerate(self.tables.timers):
             if timer.kind in (codes.TRANSITION, codes.REPAIR, codes.INSPECTION):
@@ -134,7 +141,7 @@ class _Finder:
         return min(float(law.hazard(self.horizon)), max(self.horizon / max(law.expectation, 1e-300), 1.0))
 
     def _timer_hazard(self, timer: int) -> float:
-        return max((self.hazards[law] for law in self.program.laws_met[timer] - {NONE}), default=0.0)
+        return max((self.hazards[law] for law in self.program.laws_met[timer]), default=0.0)
 
     def _outermost_series(self) -> set[int]:
         found: set[int] = set()
@@ -260,7 +267,8 @@ class _Finder:
                 kinds.append(kind)
             return cells[key]
 
-        rows: dict[str, list[int]] = defaultdict(list)
+        names = ("timer_scope", "timer_family", "timer_key", "timer_cell", "uncertain", "chance_cell")
+        rows: dict[str, list[int]] = {name: [] for name in names}
         for number, (timer, thing) in enumerate(zip(timers, things, strict=True)):
             scope, family = scopes[self.part(thing)], NONE
             tilted = any(law_shape[law] != FIXED for law in self.program.laws_met[number] - {NONE})
@@ -277,7 +285,7 @@ class _Finder:
         for chance, owner in self._uncertain():
             scope, probability = scopes[self.part(owner)], self.tables.fields["chance"][chance]
             kind = Kind(scope, NONE, chance=min(probability, 1 - probability))
-            rare_chances[scope] |= kind.chance < _RARE_CHANCE
+            rare_chances[scope] |= kind.chance < RARE_CHANCE
             rows["uncertain"].append(chance)
             rows["chance_cell"].append(cell(_key(self._place_of(owner), scope, probability), kind))
 
@@ -285,7 +293,14 @@ class _Finder:
         harmful = {part: [t for t in timers if rows["timer_family"][t] != NONE] for part, timers in members.items()}
         self._tally_far(harmful)
         fields = {**rows, **self._tally_fields(), "chance_cells": len(rows["uncertain"]), "scopes": len(families)}
-        return Contexts(kinds, [min(max(len(each), 1), _MOST_FAMILIES) for each in families], rare_chances, fields)
+        marked = [("rule", rule) for rule in range(len(self.model.rules))]
+        marked += [owner for owner, kind, _ in self._slot_readings() if kind != SlotKind.PLACE]
+        wearing = {scopes.get(self.part(owner)) for owner in marked}
+        found = [
+            Scope(min(max(len(names), 1), _MOST_FAMILIES), rare_chances[scope], scope in wearing)
+            for scope, names in enumerate(families)
+        ]
+        return Contexts(kinds, found, fields)
 
     def _slot_readings(self) -> Iterator[tuple[tuple[str, int], SlotKind, tuple[int, int, int]]]:
         """Whose each slot is that can be out of the ordinary, the statuses of elements aside."""
@@ -305,6 +320,8 @@ class _Finder:
             name: object = "down", index
             counted = [index] if _is_series(group) else group.inputs
             self.tallies[name].readings = [(first_up + node, 1, 0) for node in counted]
+            if len(counted) > _NARROW:
+                self.tallies[name].expected = sum(map(self._share_down, counted))
             near["node", index].add(name)
         for owner, kind, reading in self._slot_readings():
             name = (kind.name, reading[2]), owner
@@ -340,12 +357,16 @@ class _Finder:
             tally.listeners = [(2 * timer + 1, salt) for timer in harmful.get(part, ())]
             self.tallies["far", part, salt] = tally
 
-    def _share_down(self, element: int) -> float:
-        """Roughly, the chance of finding it failed."""
-        upkeep, timers = self.model.elements[element].upkeep, self.tables.timers
-        failing = [timer for timer in self.own_timers[element] if timers[timer].kind == codes.TRANSITION]
-        gentlest = (min((self.hazards[law] for law in self.program.laws_met[t] - {NONE}), default=0) for t in failing)
-        lasts = min(upkeep.repair.expectation / self.horizon, 1.0) if upkeep and upkeep.repair else 1.0
+    def _share_down(self, index: int) -> float:
+        """Roughly, the chance of finding it failed. It errs on the low side."""
+        node, timers = self.model.nodes[index], self.tables.timers
+        if isinstance(node, Group):
+            return min(sum(map(self._share_down, node.inputs)), 1.0) if _is_series(node) else 0.0
+        if (upkeep := node.upkeep) is None:
+            return 0.0
+        failing = [timer for timer in self.own_timers[index] if timers[timer].kind == codes.TRANSITION]
+        gentlest = (min(self.hazards[law] for law in self.program.laws_met[timer]) for timer in failing)
+        lasts = min(upkeep.repair.expectation / self.horizon, 1.0) if upkeep.repair else 1.0
         return -math.expm1(-sum(gentlest) * lasts)
 
     def _tally_fields(self) -> dict[str, Any]:

@@ -99,7 +99,8 @@ def _follow(run: Run) -> int:
             run.latest_timer = timer
         elif _stands_still(run, timer):
             return _GOES_ON
-        if run.quick[timer]:
+        if run.quick[timer] and not (run.tilted and run.timer_key[timer] != 0):
+            run.last_timer, run.last_tilt = timer, 1.0
             _flip(run, timer, leaf)
         elif not run.tilted or reach_threshold(run, timer):
             fire(run, timer)
@@ -154,7 +155,7 @@ def _take_stock(run: Run) -> bool:
             run.last_blame[run.done] = note_failure(run)
     elif run.system_up == 0 and run.state[run.system_slot] == 1:
         _close_outage(run, run.now)
-    if run.tilted:
+    if run.tilted and run.touches > 0:
         observe(run)
     for entry in range(run.touches):
         timer = run.touched[entry]
@@ -208,7 +209,7 @@ def _next_stop(run: Run) -> float:
 def _reach_stop(run: Run, next_event: float) -> bool:
     """Move on to the next stop, which comes before the next event. Tells whether the history ends there."""
     run.now = run.next_stop
-    run.latest_timer = run.timers
+    run.latest_timer, run.last_tilt = run.timers, 1.0
     if run.tick > 0:
         for entry in range(run.recurrences):
             if run.state[run.recurring[entry]] != run.start_state[run.recurring[entry]]:

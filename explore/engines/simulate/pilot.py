@@ -35,8 +35,8 @@ _RARE = 2e-3  # a chance, or a share of time
 _MOST_BANDS = 6
 
 
-class _OutOfTimeError(Exception):
-    """Training has had its share of the time limit."""
+class _EndlessCycleError(Exception):
+    """A history neither failed nor came back to its starting state."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Pilot:
         self._deadline = time.perf_counter() + (settings.time_limit or math.inf) / 4
         try:
             return self._tuned(plain, purpose) or plain
-        except _OutOfTimeError:
+        except _EndlessCycleError:
             return plain
 
     def _tuned(self, plain: CompiledSampler, purpose: Purpose) -> CompiledSampler | None:
@@ -121,21 +121,20 @@ class Pilot:
     ) -> tuple[Run, list[Floats]]:
         first, self._next_history = self._next_history, self._next_history + count
         begins = goal.window.starts(first, count) if goal.window else np.zeros(count)
-        run = program.execute(program.prepare(goal.question, first, begins, tilting), self._check, most_work)
+        run = program.execute(program.prepare(goal.question, first, begins, tilting), self._is_late, most_work)
         if np.any(np.asarray(run.ending) == CUT_SHORT):
-            raise _OutOfTimeError
+            raise _EndlessCycleError
         return run, [payoff[: run.done] for payoff in goal.payoffs(run)]
 
-    def _check(self) -> None:
-        if time.perf_counter() > self._deadline:
-            raise _OutOfTimeError
+    def _is_late(self) -> bool:
+        return time.perf_counter() > self._deadline
 
     def _tilting(self, program: Program, goal: _Goal, measures: set[str]) -> dict[str, Any] | None:
         """The fields of importance sampling, if it is asked for or worth while."""
         forced, budget = self.request.settings.rare == "on", float(_TRAINING_WORK)
         histories = work = failures = 0
         total = 0.0
-        while histories < _PLAIN_HISTORIES and work < _PLAIN_WORK and failures < _ENOUGH:
+        while histories < _PLAIN_HISTORIES and work < _PLAIN_WORK and failures < _ENOUGH and not self._is_late():
             run, (payoff, *_) = self._run(program, goal, 3 * histories or 32, None, _PLAIN_WORK)
             histories, work = histories + run.done, work + run.work
             failures, total = failures + int(np.count_nonzero(payoff)), total + float(payoff.sum())
@@ -143,21 +142,24 @@ class Pilot:
             return None  # too few histories could be run to learn from
         if not forced and failures >= 3 and total / histories > _RARE * (1 if failures >= _ENOUGH else 10):
             return None
+        precision = self.request.settings.precision or PACE.precision
+        if not forced and failures >= _ENOUGH:  # plain sampling would do, unless it overlooks some rare, long outage
+            budget = min(budget, max(work / failures * (2 / precision) ** 2 / 20, _PLAIN_WORK))
 
         contexts = find_contexts(program, goal.horizon)
         if not contexts.kinds:
             return None
-        contexts.fields |= {"bands": len(goal.band_ends), "band_end": goal.band_ends}
+        contexts.fields |= {"horizon": goal.horizon, "bands": len(goal.band_ends), "band_end": goal.band_ends}
 
         def trial(count: int, fields: dict[str, Any]) -> tuple[Run, list[Floats]]:
             self.request.progress(Text("Learning how the system fails"), None)
             return self._run(program, goal, count, fields, budget / 5)
 
-        training = train(contexts, trial, 2 if goal.payoffs is _share_down_and_end else 1, budget)
+        training = train(contexts, trial, 2 if goal.payoffs is _share_down_and_end else 1, precision, budget)
         if training is None:
             return None
-        tilted_cost = max(training.variances) * training.work * TILTED_COST
-        if not forced and failures and tilted_cost > max(training.plain_variances) * work / histories:
+        tilted_cost = training.variance * training.work * TILTED_COST
+        if not forced and failures and tilted_cost >= training.plain_variance * work / histories:
             return None
         if not training.settled:
             self.warnings.append(

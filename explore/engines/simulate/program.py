@@ -153,7 +153,10 @@ class Program:
         for size, names in (
             (count, "ending end_time downtime failures last_outage log_weight strategy blame last_blame"),
             (timers, "looping law_now shape_now since age threshold"),
-            (timers if tilting else 0, "key_now cell_now booked stage stage_span stage_end ends_stage"),
+            (
+                timers if tilting else 0,
+                "tilt_now key_now cell_now booked outlook fade stage stage_span stage_end ends_stage",
+            ),
             (2 * timers, "context"),
             (timers * fields["phases"], "speed"),
             (2 * fields["leaves"], "calendar leaf_timer"),
@@ -193,11 +196,10 @@ class Program:
             watch_nodes=watch.statistics,
         )
 
-    def execute(self, run: Run, check: Callable[[], None], most_work: float = math.inf) -> Run:
-        """Simulate. `check` is called several times a second, and may raise. Past `most_work` no more is done."""
+    def execute(self, run: Run, stop: Callable[[], bool], most_work: float = math.inf) -> Run:
+        """Simulate until all is done, or `most_work` is, or `stop` says so. That is asked several times a second."""
         kernel = compiled(simulate)
-        while run.done < run.count and run.work < most_work:
-            check()
+        while run.done < run.count and run.work < most_work and not stop():
             run.pause_at = int(min(run.work + _WORK_BETWEEN_PAUSES, most_work))
             kernel(run)
             if run.error == codes.ENDLESS_INSTANT:

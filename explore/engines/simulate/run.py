@@ -117,6 +117,7 @@ class Run(Machine):
     chance_cells: int
     uncertain: Ints  # the chances that have cells
     chance_cell: Ints
+    horizon: float  # for histories with no set end
     bands: int
     band_end: Reals
 
@@ -143,6 +144,7 @@ class Run(Machine):
     cell_parent: Ints
     cell_origin: Ints
     cell_timer: Ints
+    cell_stage: Ints
     cell_span: Reals
     log_tilt: Reals  # by cell and column
     drag: Reals
@@ -157,10 +159,14 @@ class Run(Machine):
     struck_scope: Ints  # it has brought the system down
     last_harm: Ints  # by scope: the timer
     last_timer: int
+    last_tilt: float  # under which it fired
+    tilt_now: Reals
     key_now: Ints
     cell_now: Ints
     booked: Reals
+    outlook: Ints  # roughly, the hazard that was still to come when the stay began
     stage: Ints
+    fade: Reals  # the share of its tilt that is left
     stage_span: Reals
     stage_end: Reals
     ends_stage: Ints  # its time in the calendar is the end of a stage
@@ -175,7 +181,7 @@ class Run(Machine):
     strategy: Ints
     blame: Ints  # the last harmful timer before the longest outage
     last_blame: Ints  # and before the last
-    # By cell, over all histories: how many came there, their stays, their exposure and their weights.
+    # By cell, over all histories but surges.
     cell_totals: Reals
     # For each history with a failure, a row for each cell that it came to: history, cell, firings and exposure.
     rows: int

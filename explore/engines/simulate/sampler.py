@@ -23,14 +23,13 @@ TILTED_COST = 4
 class Brake:
     """Stops the batches that other threads of this process are running."""
 
-    pulled: bool = False
+    _pulled: bool = False
 
     def pull(self) -> None:
-        self.pulled = True
+        self._pulled = True
 
-    def check(self) -> None:
-        if self.pulled:
-            raise CancelledError
+    def is_pulled(self) -> bool:
+        return self._pulled
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,9 @@ class CompiledSampler:
 
     def _run(self, question: Question, first: int, begins: Floats) -> tuple[Run, int, Floats]:
         """The finished run, its cost in events, and the weights."""
-        run = self.program.execute(self.program.prepare(question, first, begins, self.tilting), self.brake.check)
+        run = self.program.execute(self.program.prepare(question, first, begins, self.tilting), self.brake.is_pulled)
+        if run.done < run.count:
+            raise CancelledError
         if self.weighted:
             return run, TILTED_COST * run.work, np.exp(np.asarray(run.log_weight))
         return run, run.events, np.ones(len(begins))

@@ -16,13 +16,21 @@ from explore.engines.kernel.machine import NONE, TOUCHED
 from explore.engines.kernel.signals import touch
 from explore.engines.kernel.streams import scramble, uniform
 from explore.engines.simulate.run import Run
+from explore.engines.simulate.shapes import EXPONENTIAL, LEAST_HAZARD, hazard_at
 
-# Stages let a tilt change as a stay drags on: that tames the weights of long stays, and lets one repair in many be made
-# to outlast a grace. Those of a harmful timer grow threefold from its cell's span; those of any other are even.
-_HARM_STAGES, _STAGE_GROWTH = 10, 3.0
+# A repair passes through even stages, each with a cell of its own. So one repair in many can be made to outlast a grace.
 _EVEN_STAGES, _EVEN_SPAN = 40, 2.0
+# A harmful timer whose law ages steeply climbs a ladder of cells, each with three times the hazard of the one before.
+_MOST_RUNGS, _RUNG_GROWTH = 60, 3.0
+# The tilt of any other fades once it has stayed for its cell's span, or an unusually long stay would weigh too much.
+_FADING, _SPAN_GROWTH, _FAINTEST = 3.0, 2.0, 1e-9
 
-ROW_LENGTH = TOTALS = 4
+STAGE_OVER = -1  # in place of a key
+
+ROW_LENGTH = 4
+# What `Run.cell_totals` has for each cell.
+VISITORS, WEIGHTS, STAYS, EXPOSURE, NATURAL_ENDS = range(5)
+TOTALS = 5
 
 
 def choose_strategy(run: Run) -> None:
@@ -39,10 +47,12 @@ def choose_strategy(run: Run) -> None:
     run.surging = not natural and run.strategy_surges[chosen] == 1
     _tilt_chances(run)
     run.band = 0
-    run.last_timer = NONE
+    run.last_timer, run.last_tilt = NONE, 1.0
     for scope in range(run.scopes):
         run.struck_scope[scope] = 0
         run.last_harm[scope] = NONE
+    for entry in range(run.scopes * run.columns):
+        run.log_ratio[entry] = 0.0
     for watch in range(run.watches):
         run.watched_value[watch] = run.watched_base[watch]
     for tally in range(run.tallies):
@@ -138,7 +148,7 @@ def _cell(run: Run, key: int, timer: int, origin: int, is_fine: bool) -> int:
     run.index_key[entry], run.index_cell[entry] = key, cell
     run.cell_scope[cell], run.cell_timer[cell] = run.timer_scope[timer], timer
     run.cell_origin[cell], run.cell_parent[cell] = origin, origin if is_fine else cell
-    run.cell_span[cell] = run.cell_span[origin]
+    run.cell_span[cell], run.cell_stage[cell] = run.cell_span[origin], run.stage[timer]
     for column in range(run.columns):
         run.log_tilt[cell * run.columns + column] = run.log_tilt[origin * run.columns + column]
         run.drag[cell * run.columns + column] = run.drag[origin * run.columns + column]
@@ -154,48 +164,118 @@ def _visit(run: Run, cell: int) -> None:
 
 def book(run: Run, timer: int, hazard: float) -> None:
     """The timer has accumulated this much hazard in all."""
-    if hazard > run.booked[timer]:
-        run.exposure[run.cell_now[timer]] += hazard - run.booked[timer]
-        run.booked[timer] = hazard
+    gained, cell = hazard - run.booked[timer], run.cell_now[timer]
+    if gained <= 0:
+        return
+    run.booked[timer] = hazard
+    _add_to_total(run, cell, EXPOSURE, gained)
+    if run.fade[timer] == 1:
+        run.exposure[cell] += gained
+        return
+    first, row = run.cell_scope[cell] * run.columns, cell * run.columns
+    for column in range(run.columns):
+        run.log_ratio[first + column] -= gained * run.drag[row + column] * run.fade[timer]
 
 
-def redraw(run: Run, timer: int) -> None:
-    """Find the timer's cell, and draw its threshold anew: what is left of an exponential variate is like a new one."""
-    key, harmful = cell_key(run, timer), run.timer_family[timer] != NONE
-    hazard = run.booked[timer]
-    if key != run.key_now[timer]:
-        fresh = run.key_now[timer] == 0
-        next_stage = run.key_now[timer] == NONE
-        run.stage[timer] = run.stage[timer] + 1 if next_stage else 0 if harmful else run.stage[timer]
-        run.key_now[timer] = key
-        stage = scramble(run.stage[timer])
-        origin = run.cell_parent[run.cell_now[timer]]
-        cell = _cell(run, scramble(_near_key(run, timer) + stage) | 1, timer, origin, False)
-        if harmful:
-            cell = _cell(run, scramble(key + stage) | 1, timer, cell, True)
-            span = run.stage_span[timer] * _STAGE_GROWTH if next_stage else run.cell_span[cell]
-            run.stage_span[timer] = span
-            run.stage_end[timer] = hazard + span if run.stage[timer] < _HARM_STAGES else math.inf
-        elif fresh or next_stage:
-            run.stage_end[timer] = hazard + _EVEN_SPAN if run.stage[timer] < _EVEN_STAGES else math.inf
-        run.cell_now[timer] = cell
-        _visit(run, cell)
-    cell = run.cell_now[timer]
-    tilt = 1 + run.drag[cell * run.columns + run.column] if run.cell_scope[cell] == run.scope else 1.0
-    threshold = hazard - math.log(uniform(run, timer)) / tilt
+def end_stay(run: Run, timer: int) -> None:
+    """The last event has ended the timer's stay. Counted as that event's tilt undoes, ends tell how long stays last."""
+    _add_to_total(run, run.cell_now[timer], NATURAL_ENDS, 1 / run.last_tilt)
+
+
+@inline
+def _add_to_total(run: Run, cell: int, total: int, amount: float) -> None:
+    if run.learning and not run.surging:
+        run.cell_totals[TOTALS * cell + total] += amount
+
+
+def _begin_stay(run: Run, timer: int, pace: float) -> None:
+    """A harmful timer is in a new context. If its law is not exponential, what is still to come is part of that."""
+    shape, hazard = run.shape_now[timer], run.booked[timer]
+    run.outlook[timer] = run.stage[timer] = 0
+    run.fade[timer] = 1.0
+    if shape != EXPONENTIAL:
+        left = pace * (run.end - run.now if run.end < math.inf else run.horizon)
+        to_come = min(max(hazard_at(run, shape, run.age[timer] + left) - hazard, LEAST_HAZARD), 1.0)
+        early = max(hazard_at(run, shape, run.age[timer] + left / 5) - hazard, LEAST_HAZARD)
+        run.outlook[timer] = int(math.log(to_come))
+        if early < to_come / _RUNG_GROWTH**3:
+            run.stage[timer] = min(int(math.log(to_come / early) / math.log(_RUNG_GROWTH)), _MOST_RUNGS)
+            run.stage_span[timer] = to_come / _RUNG_GROWTH ** run.stage[timer]
+    _enter_cell(run, timer)
+    if run.stage[timer] == 0:
+        run.stage_span[timer] = run.cell_span[run.cell_now[timer]]
+    run.stage_end[timer] = hazard + run.stage_span[timer]
+
+
+def _next_stage(run: Run, timer: int) -> None:
+    if run.timer_family[timer] == NONE:
+        run.stage[timer] += 1
+        run.stage_end[timer] += _EVEN_SPAN if run.stage[timer] < _EVEN_STAGES else math.inf
+        _enter_cell(run, timer)
+    elif run.stage[timer] > 0:
+        _add_to_total(run, run.cell_now[timer], NATURAL_ENDS, 1.0)
+        run.stage[timer] -= 1
+        run.stage_end[timer] += (_RUNG_GROWTH - 1) * run.stage_span[timer] if run.stage[timer] > 0 else math.inf
+        run.stage_span[timer] *= _RUNG_GROWTH
+        _enter_cell(run, timer)
+    else:
+        run.fade[timer] /= _FADING
+        run.stage_span[timer] *= _SPAN_GROWTH
+        run.stage_end[timer] += run.stage_span[timer] if run.fade[timer] > _FAINTEST else math.inf
+
+
+def _enter_cell(run: Run, timer: int) -> None:
+    stage = scramble(run.stage[timer] + 64 * run.outlook[timer])
+    cell = _cell(run, scramble(_near_key(run, timer) + stage) | 1, timer, run.cell_parent[run.cell_now[timer]], False)
+    if run.timer_family[timer] != NONE:
+        cell = _cell(run, scramble(run.key_now[timer] + stage) | 1, timer, cell, True)
+    run.cell_now[timer] = cell
+    _visit(run, cell)
+
+
+def redraw(run: Run, timer: int, pace: float) -> None:
+    """Find the timer's cell, and draw its threshold anew: what is left of an exponential variate is like a new one.
+
+    `pace` is the standard age that it gains in an hour.
+    """
+    old_key, run.key_now[timer] = run.key_now[timer], cell_key(run, timer)
+    if old_key == STAGE_OVER:
+        _next_stage(run, timer)
+    elif old_key != run.key_now[timer] and run.timer_family[timer] != NONE:
+        _begin_stay(run, timer, pace)
+    elif old_key != run.key_now[timer]:
+        _enter_cell(run, timer)
+    cell, tilt = run.cell_now[timer], 1.0
+    if run.cell_scope[cell] == run.scope:
+        tilt += run.drag[cell * run.columns + run.column] * run.fade[timer]
+    run.tilt_now[timer] = tilt
+    threshold = run.booked[timer] - math.log(uniform(run, timer)) / tilt
     run.ends_stage[timer] = threshold > run.stage_end[timer]
     run.threshold[timer] = min(threshold, run.stage_end[timer])
 
 
+@inline
+def start_afresh(run: Run, timer: int) -> None:
+    run.booked[timer], run.fade[timer], run.stage_end[timer] = 0.0, 1.0, _EVEN_SPAN
+    run.key_now[timer] = run.stage[timer] = run.outlook[timer] = 0
+
+
 def reach_threshold(run: Run, timer: int) -> bool:
     """The timer's time in the calendar has come. Tells whether it fires, rather than goes on to its next stage."""
+    run.last_tilt = 1.0
     if run.timer_key[timer] != 0:
         book(run, timer, run.threshold[timer])
         if run.ends_stage[timer]:
-            run.key_now[timer] = NONE
+            run.key_now[timer] = STAGE_OVER
             touch(run, timer, TOUCHED)
             return False
-        run.firings[run.cell_now[timer]] += 1
+        cell, run.last_tilt = run.cell_now[timer], run.tilt_now[timer]
+        if run.fade[timer] == 1:
+            run.firings[cell] += 1
+        else:
+            first, row = run.cell_scope[cell] * run.columns, cell * run.columns
+            for column in range(run.columns):
+                run.log_ratio[first + column] += math.log1p(run.drag[row + column] * run.fade[timer])
     run.last_timer = timer
     if run.timer_family[timer] != NONE:
         run.last_harm[run.timer_scope[timer]] = timer
@@ -213,11 +293,13 @@ def weigh(run: Run, failed: bool) -> None:
             _visit(run, cell)
             run.firings[cell] += run.chance_counts[2 * chance + rarer]
             run.exposure[cell] += odds * run.chance_counts[2 * chance + 1 - rarer]
+            _add_to_total(
+                run, cell, EXPOSURE, odds * (run.chance_counts[2 * chance] + run.chance_counts[2 * chance + 1])
+            )
+            _add_to_total(run, cell, NATURAL_ENDS, 1.0)
             run.chance_counts[2 * chance] = run.chance_counts[2 * chance + 1] = 0
 
     log_ratio, columns = run.log_ratio, run.columns
-    for entry in range(run.scopes * columns):
-        log_ratio[entry] = 0.0
     for visit in range(run.visits):
         cell = run.visited[visit]
         first, row = run.cell_scope[cell] * columns, cell * columns
@@ -237,8 +319,9 @@ def weigh(run: Run, failed: bool) -> None:
     weight = math.exp(log_weight)
     for visit in range(run.visits):
         cell = run.visited[visit]
-        if run.learning and not run.surging:
-            _count_visit(run, cell, weight)
+        _add_to_total(run, cell, VISITORS, 1.0)
+        _add_to_total(run, cell, WEIGHTS, weight)
+        _add_to_total(run, cell, STAYS, run.stays[cell])
         if run.learning and failed:
             row = ROW_LENGTH * run.rows
             run.row[row], run.row[row + 1] = run.done, cell
@@ -247,11 +330,3 @@ def weigh(run: Run, failed: bool) -> None:
         run.stays[cell] = 0
         run.firings[cell] = run.exposure[cell] = 0.0
     run.visits = 0
-
-
-def _count_visit(run: Run, cell: int, weight: float) -> None:
-    totals, first = run.cell_totals, TOTALS * cell
-    totals[first] += 1
-    totals[first + 1] += run.stays[cell]
-    totals[first + 2] += run.exposure[cell]
-    totals[first + 3] += weight
