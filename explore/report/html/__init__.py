@@ -61,7 +61,9 @@ def _figures(result: object, say: Say) -> tuple[list[Section], list[Section]]:
             which = Text("the first design of the front") if len(result.designs) > 1 else Text("the chosen design")
             which = which if result.designs else Text("the nearest design")
             figures = [Section(Text("Plots"), search_figures(result, say))]
-            figures += [_diagram(evaluation.design, say, which) for evaluation in evaluations[:1]]
+            diagrams = [_diagram(evaluation.design, say, which) for evaluation in evaluations[:1]]
+            # One chosen design is the answer, and comes before the search that led to it.
+            figures = diagrams + figures if len(result.designs) == 1 and not result.steps else figures + diagrams
             return figures, [inputs_section(result.design, evaluations, say)]
         case Trace():
             figures = [Section(_TIMELINE, timeline_figures(result, say)), _diagram(result.design, say)]

@@ -37,7 +37,9 @@ def table_section(table: Table, say: Say) -> Section:
 
     head = tag("tr", (tag("th", say(c.heading), class_=k or None) for c, k in zip(table.columns, kinds, strict=True)))
     rows = (tag("tr", map(cell, row, kinds)) for row in table.rows[:_MOST_ROWS])
-    grid = tag("table", tag("thead", head), tag("tbody", rows), class_="wide" if len(kinds) > 6 else None)
+    headed = any(column.heading for column in table.columns)
+    size = "narrow" if len(kinds) < 3 else "usual" if len(kinds) < 7 else "wide" if len(kinds) < 10 else "widest"
+    grid = tag("table", tag("thead", head) if headed else None, tag("tbody", rows), class_=size)
     notes = list(table.notes)
     if len(table.rows) > _MOST_ROWS:
         notes.insert(0, Text("… and {count} more in the run folder", count=len(table.rows) - _MOST_ROWS))

@@ -48,7 +48,7 @@ def inputs_section(design: Design, evaluations: Sequence[Evaluation], say: Say) 
         notes.append(Text("Long lists are cut short here."))
     notes.append(Text("In the run folder, design.yaml has it in full, and run.json has the command and all versions."))
     content = join(
-        tag("table", tag("tbody", rows)),
+        tag("table", tag("tbody", rows), class_="narrow"),
         tag("p", " ".join(map(say, notes)), class_="note lead"),
         tag("pre", to_yaml(shown)),
     )

@@ -20,7 +20,7 @@ _WIDTH, _HEIGHT = 828, 1080  # what fits on a printed page
 _DEEPEST = 5  # frames within frames
 _SMALL = 4  # a group of this many boxes is not worth a panel
 _MOST_REPEATED = 14  # boxes spent on drawing like copies side by side
-_MOST_IN_SERIES, _MOST_IN_PARALLEL, _MOST_ASIDE = 150, 16, 24
+_MOST_IN_SERIES, _MOST_IN_PARALLEL, _MOST_ASIDE = 150, 24, 24
 _MOST_LINKS, _MOST_EDGES = 60, 300
 _MOST_IN_PANEL = 160
 _MOST_PANELS, _MOST_BOXES = 40, 900
@@ -221,7 +221,7 @@ class _Sheet:
         if isinstance(condition, Up):
             return self._block(condition.node, room, level)
         vote = _as_vote(condition)
-        if vote is None or room < shapes.WIDEST_BOX / 2:
+        if vote is None or room < shapes.WIDEST_BOX / 2 or self._boxes > _MOST_IN_PANEL:
             self.marks.add("gate")
             self._unopened += _nodes(condition)
             wording = self._plan.labels.wording(condition)

@@ -261,6 +261,7 @@ def picture(shape: Shape, title: str) -> Markup:
         width=width,
         height=height,
         class_="scheme",
+        style=f"min-width:{0.75 * width:.0f}px",  # rather than shrink further, it scrolls
         role="group",
         aria_label=title,
     )

@@ -15,6 +15,7 @@ from explore.search.result import Optimization, Trial
 
 _MOST_TRIED = 1200
 _MOST_PLOTS = 4
+_MOST_NUMBERED = 20
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,10 @@ def _sample(trials: Sequence[Trial]) -> Sequence[Trial]:
 
 def _sets(result: Optimization) -> list[_Set]:
     chosen = Text("Pareto front") if len(result.objectives) > 1 else Text("chosen design")
+    put_forward = {layout.label for layout in (*result.designs, *result.runners_up, *result.nearest)}
+    others = [trial for trial in _sample(result.tried) if trial.label not in put_forward]
     sets = [
-        _Set(_sample(result.tried), Text("other designs solved"), charts.GREY, "circle", 5),
+        _Set(others, Text("other designs solved"), charts.GREY, "circle", 5),
         _Set(result.runners_up, Text("next best"), charts.ORANGE, "square", 7),
         _Set(result.nearest, Text("nearest to the requirements"), charts.ORANGE, "square", 9),
         _Set(result.designs, chosen, charts.BLUE, "diamond", 11 if len(result.designs) < 25 else 7),
@@ -82,8 +85,8 @@ def _trade_offs(result: Optimization, say: Say) -> Markup | None:
         # A total is what one pays, and so reads best along the bottom.
         x, y = (scales[0], other) if scales[0].measure in family("total") else (other, scales[0])
         data = [_scatter(each, texts, x, y) for each, texts in zip(sets, hovers, strict=True)]
-        if len(result.objectives) == 2 and result.designs:
-            data[-1] |= {"mode": "lines+markers", "line": {"color": charts.BLUE, "width": 1, "dash": "dot"}}
+        if len(result.objectives) > 1 and result.designs:
+            data[-1] |= _front_style(result)
         count = 6 if width == charts.FULL else 3
         chart = Chart(say(y.title), data, x.scale.axis(say, say(x.title), count), y.scale.axis(say), width)
         chart.height = 380 if width == charts.FULL else 300
@@ -103,12 +106,25 @@ def _trade_offs(result: Optimization, say: Say) -> Markup | None:
     return charts.figure(plots, caption, say, legend)
 
 
+def _front_style(result: Optimization) -> Spec:
+    """A front of two objectives is a line. A short one is numbered as in its table."""
+    count = len(result.designs)
+    parts = ["markers", *["lines"] * (len(result.objectives) == 2), *["text"] * (count <= _MOST_NUMBERED)]
+    return {
+        "mode": "+".join(parts),
+        "line": {"color": charts.BLUE, "width": 1, "dash": "dot"},
+        "text": [str(number) for number in range(1, count + 1)],
+        "textposition": "top left",
+        "cliponaxis": False,
+    }
+
+
 def _scatter(designs: _Set, hovers: list[str], x: MeasureScale, y: MeasureScale) -> Spec:
     marker = charts.markers(designs.colour, (trial.feasible for trial in designs.trials), designs.symbol, designs.size)
     trace: Spec = {"mode": "markers", "marker": marker, "hovertext": hovers}
     for axis, scale in (("x", x), ("y", y)):
         trace |= charts.points(axis, scale, [t.measures.get(scale.measure) for t in designs.trials], designs.colour)
-    return trace | {"opacity": 0.6} if designs.colour == charts.GREY else trace
+    return trace
 
 
 def _progress(result: Optimization, say: Say) -> Markup | None:

@@ -10,6 +10,7 @@ import pytest
 from explore.design import load
 from explore.report.html.diagram import diagram
 from explore.report.html.lettering import measure, wrap
+from tests.random_designs import random_design
 
 UNIT = {"failure_rate": 1e-4}
 
@@ -218,6 +219,14 @@ def test_a_huge_model_keeps_its_most_important_blocks_and_says_that_others_are_l
     assert len(boxes(figure)) < 1000
     assert any(words.startswith("pair1400") for words in boxes(figure))
     assert "too large to draw in full" in figure.find("figcaption").text
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_every_block_of_a_random_design_is_drawn(seed):
+    model = load(random_design(seed)).model
+    figure = ElementTree.fromstring(diagram(model, str, {}))
+    shown = {re.sub(r"\[\d+\]", "", title.text.splitlines()[0]) for title in figure.iter("title")}
+    assert {re.sub(r"\[\d+\]", "", node.path) for node in model.nodes} <= shown
 
 
 @pytest.mark.parametrize(
