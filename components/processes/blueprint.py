@@ -77,7 +77,9 @@ class Readers:
 
 
 class Blueprint:
-    def __init__(self, model: Model) -> None:
+    """With `fixed_only`, elements get no timers for random transitions, which an experiment never lets run out."""
+
+    def __init__(self, model: Model, fixed_only: bool = False) -> None:
         self.model = model
         logic = {
             i: group.structure.condition for i, group in model.groups.items() if isinstance(group.structure, Logic)
@@ -97,10 +99,13 @@ class Blueprint:
         for place, index in enumerate(model.switching):
             for read in model.groups[index].inputs:
                 self.switches_of[read].add(place)
-        self.leaving = {
-            index: [[step for step in element.transitions if step.source == s] for s in range(len(element.states))]
-            for index, element in model.elements.items()
-        }
+        self.leaving: dict[tuple[int, int], list[Transition]] = defaultdict(list)  # by element and state
+        for index, element in model.elements.items():
+            for step in element.transitions:
+                if not fixed_only or any(isinstance(law, Const) for law in step.laws):
+                    self.leaving[index, step.source].append(step)
+        self.timed_at_start = {index for index, state in self.leaving if state == 0}
+        self.down_at_start = [index for index, element in model.elements.items() if 0 in element.down]
         self.hides_failures = any(element.upkeep and element.upkeep.hidden for element in model.elements.values())
         self.shortest_fixed_time = min(filter(None, _fixed_times(model)), default=math.inf)
         self.cycle_can_be_silent = self._cycle_can_be_silent()

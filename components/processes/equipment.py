@@ -68,7 +68,7 @@ class Equipment:
         # What the event that is settling has touched.
         self._stale_groups = set(model.groups)
         self._stale_switches = set(range(len(model.switching)))
-        self._stale_timers = set(model.elements)
+        self._stale_timers = set(blueprint.timed_at_start)
         self._outages: dict[int, bool] = {}  # whether the structure is up, for groups with grace
         self._flipped: set[int] = set()
 
@@ -80,9 +80,8 @@ class Equipment:
         """Settle the state at time 0."""
         for member in self.model.reserves.keys() - self.switched_in:
             self._spread_waiting(member)
-        for process in self.elements:
-            if 0 in process.element.down:
-                self.element_changed(process)
+        for index in self.blueprint.down_at_start:
+            self.element_changed(self.elements[index])
         self.settle()
 
     def run(self, until: float, most_events: float = math.inf, to_failure: bool = False) -> bool:

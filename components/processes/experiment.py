@@ -27,11 +27,11 @@ class Fault:
 
 
 class Experiment:
-    """Histories cannot be copied: to step back, `begin` again and replay the steps, which takes well under 1 ms."""
+    """Histories cannot be copied: to step back, `begin` again and replay the steps."""
 
     def __init__(self, model: Model, outcomes: Outcomes = "likely") -> None:
         self.model = model
-        self._blueprint, self._luck = Blueprint(model), ScriptedLuck(outcomes)
+        self._blueprint, self._luck = Blueprint(model, fixed_only=True), ScriptedLuck(outcomes)
         self._faults = {
             index: [self._faults_from(index, state) for state in range(len(element.states))]
             for index, element in model.elements.items()
@@ -46,8 +46,8 @@ class Experiment:
             return [Fault(element.path, (SetState(index, FAILED),))]
         targets = dict.fromkeys(
             step.target
-            for step in self._blueprint.leaving[index][state]
-            if step.target != state
+            for step in element.transitions
+            if step.source == state != step.target
             and any(law and (step.target in element.down or not isinstance(law, Const)) for law in step.laws)
         )
         return [Fault(f"{element.path} ({element.states[to]})", (SetState(index, to),)) for to in targets]
@@ -91,7 +91,7 @@ def play(equipment: Equipment, step: Step) -> None:
 
 
 def await_reaction(equipment: Equipment) -> None:
-    """Wait for the fixed times that answer a failure: switchovers, grace, `after`, and states that pass by themselves."""
+    """Wait for the fixed times that answer a failure: switchovers, grace, `after`, and passing states."""
     for _ in range(_MOST_REACTIONS):
         alarms = [
             *(alarm for switch in equipment.switches.values() for alarm in switch.under_way.values()),

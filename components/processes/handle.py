@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Callable, Generator, Iterable
+from functools import cache, partial
 from typing import Any
 
 import simpy
@@ -17,22 +18,12 @@ Process = Callable[["Handle"], Generator[simpy.Event, Any, Any]]
 
 
 class Phrasebook:
-    """Conditions and actions by their text, read once for all histories."""
+    """Conditions, actions and names by their text, each read only once."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
-        self._conditions: dict[str, Reader] = {}
-        self._actions: dict[str, Action] = {}
-
-    def condition(self, text: str) -> Reader:
-        if text not in self._conditions:
-            self._conditions[text] = reader(names.condition(self._model, text))
-        return self._conditions[text]
-
-    def action(self, text: str) -> Action:
-        if text not in self._actions:
-            self._actions[text] = names.action(self._model, text)
-        return self._actions[text]
+        self.condition: Callable[[str], Reader] = cache(lambda text: reader(names.condition(model, text)))
+        self.action: Callable[[str], Action] = cache(partial(names.action, model))
+        self.node: Callable[[str], int] = cache(partial(names.find, model))
 
 
 class Handle:
@@ -57,7 +48,7 @@ class Handle:
     def state(self, name: str) -> str:
         """The state of an element; for a group, `up` or `down`."""
         equipment = self._equipment
-        index = names.find(equipment.model, name)
+        index = self._phrases.node(name)
         if index in equipment.model.elements:
             return equipment.model.elements[index].states[equipment.elements[index].state]
         return "up" if equipment.up[index] else "down"

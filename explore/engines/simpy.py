@@ -16,7 +16,7 @@ from explore.engines.sampling.driver import estimate
 from explore.engines.sampling.samplers import Lives, Missions, Pace, Simulator, Stretches, Watch
 
 PACE = Pace(batch_events=5_000, history_events=400_000, precision=0.05)
-MISSION_EVENTS = 5_000_000  # about a minute's work
+MISSION_EVENTS = 2_000_000  # about half a minute's work
 
 
 def solve(model: Model, request: Request, processes: Sequence[Process] = ()) -> Answer:

@@ -32,7 +32,7 @@ _USUAL_BATCHES, _LAXITY = 100, 5
 _DOMINANT_SHARE = 0.1
 
 
-@dataclass
+@dataclass(eq=False)
 class _Job:
     """A run, and where it stands."""
 
@@ -66,6 +66,7 @@ class _Driver:
             self._simulate()
         except KeyboardInterrupt:
             self.result.interrupted = True
+            self.result.warnings.append(Text("Interrupted: the figures rest on the histories gathered so far."))
         for job in self.jobs:
             if job.run.sums.histories:
                 self._report(job)
@@ -112,14 +113,21 @@ class _Driver:
     def _simulate(self) -> None:
         with ThreadPoolExecutor(self.simulator.threads) as threads, ExitStack() as leaving:
             leaving.callback(self.simulator.cancel)
-            while waiting := [job for job in self.jobs if job.batches]:
-                left = self.time_limit - self._elapsed()
+            while waiting := self._waiting():
                 job = min(waiting, key=lambda job: job.seconds)
-                if left <= 0 and job.run.sums.histories:
-                    return
-                self._advance(job, threads, left / len(waiting))
+                try:
+                    self._advance(job, threads, (self.time_limit - self._elapsed()) / len(waiting))
+                except EngineError as error:
+                    self.jobs.remove(job)
+                    self.result.unsolved.update(dict.fromkeys(job.run.measures, error.reason))
+                    continue
                 if not job.batches:
                     self._plan(job)
+
+    def _waiting(self) -> list[_Job]:
+        """The jobs with work left. Once time is up, only those whose measures have not had a single history."""
+        in_time = self._elapsed() < self.time_limit
+        return [j for j in self.jobs if j.batches and (in_time or (j.run.measures and not j.run.sums.histories))]
 
     def _advance(self, job: _Job, threads: ThreadPoolExecutor, seconds: float) -> None:
         """Work towards the job's next checkpoint, for about `seconds` at most."""

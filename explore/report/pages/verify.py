@@ -1,5 +1,6 @@
 """The page of a controlled experiment."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from components.processes.equipment import Happening
@@ -11,7 +12,8 @@ from explore.report.pages.log import sentence
 from explore.studies.verify import FaultSurvey, ScenarioResult, StepResult, Verification, describe
 
 _MOST_LINES = 40  # of one step's log
-_MOST_SEQUENCES = 2000
+_MOST_ROWS = 2000
+_MOST_NAMES = 3  # in one cell
 
 _OUTCOMES: dict[Outcomes, Text] = {
     "likely": Text("Each chance goes the likelier way; --outcomes success or failure changes that."),
@@ -87,25 +89,34 @@ def _scenario(scenario: ScenarioResult) -> Table:
     return Table(title, [Column(Text("Step"), True), Column(Text("Time, h"), True), Column(Text("Event"))], rows)
 
 
+def _fate(recovers: bool) -> Cell:
+    return Cell(Text("comes back by itself"), "doubt") if recovers else Cell(Text("stays down"), "bad")
+
+
+def _some(names: Sequence[str]) -> str:
+    hidden = len(names) - _MOST_NAMES
+    return listed(names if hidden < 2 else [*names[:_MOST_NAMES], Text("{count} more", count=hidden)])
+
+
 def _sequences(survey: FaultSurvey) -> Table:
-    """Sequences that differ only in their last failure share a row."""
-    endings: dict[tuple[tuple[str, ...], bool], list[str]] = {}
+    """Single failures have a row each. Longer sequences share one with all that the same failures end."""
+    rows: list[list[str | Cell]] = []
+    endings: dict[tuple[tuple[str, ...], bool], list[str]] = defaultdict(list)
     for sequence in survey.fatal:
-        last = sequence.faults[-1] if sequence.faults else Text("none: it is down from the start")
-        endings.setdefault((sequence.faults[:-1], sequence.recovers), []).append(last)
-    rows: list[list[str | Cell]] = [
-        [
-            " → ".join(before) or "—",
-            listed(lasts if len(lasts) < 9 or not before else [*lasts[:6], Text("{count} more", count=len(lasts) - 6)]),
-            Cell(Text("comes back by itself"), "doubt") if recovers else Cell(Text("stays down"), "bad"),
-        ]
-        for (before, recovers), lasts in list(endings.items())[:_MOST_SEQUENCES]
-    ]
-    columns = [Column(Text("After the failure of")), Column(Text("the failure of any of")), Column(Text("The system"))]
+        if len(sequence.faults) > 1:
+            endings[sequence.faults[:-1], sequence.recovers].append(sequence.faults[-1])
+        else:
+            fault = sequence.faults[0] if sequence.faults else Text("none: it is down from the start")
+            rows.append(["—", fault, _fate(sequence.recovers)])
+    beginnings: dict[tuple[int, tuple[str, ...], bool], list[str]] = defaultdict(list)
+    for (before, recovers), lasts in endings.items():
+        beginnings[len(before), tuple(lasts), recovers].append(" → ".join(before))
+    rows += [[_some(firsts), _some(lasts), _fate(recovers)] for (_, lasts, recovers), firsts in beginnings.items()]
+    columns = [Column(Text("After any of")), Column(Text("Failure of any of")), Column(Text("The system"))]
     note = Text("No sequence is followed past a failure that leaves the system down. faults.csv lists them all.")
     if not rows:
         note = Text("No sequence of up to {count} failures brings the system down.", count=survey.depth)
-    return Table(Text("Failures that bring the system down"), columns, rows, [note], brief=40)
+    return Table(Text("Failures that bring the system down"), columns, rows[:_MOST_ROWS], [note], brief=40)
 
 
 def _silent_rules(verification: Verification, survey: FaultSurvey) -> list[Table]:

@@ -13,3 +13,4 @@
 "the system does not keep coming back up: in some histories it stayed down for {hours:.3g} h on end": "система восстанавливается не всегда: в некоторых реализациях она оставалась неработоспособной {hours:.3g} ч подряд"
 "mttf is only a lower bound: {cut} of {histories} histories were too long to follow to a failure.": "Для средней наработки до отказа получена только нижняя граница: часть реализаций ({cut} из {histories}) слишком длинна, чтобы довести их до отказа."
 "one history has over {events} events by {hours:.3g} h, which is too many for SimPy": "в одной реализации к {hours:.3g} ч более {events} событий, а это слишком много для SimPy"
+"Interrupted: the figures rest on the histories gathered so far.": "Прервано: оценки основаны на уже полученных реализациях."

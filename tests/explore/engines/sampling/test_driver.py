@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
+from components.text import Text
 from explore.design import load
 from explore.design.options import EngineSettings
-from explore.engines.answers import Request
+from explore.engines.answers import EngineError, Request
 from explore.engines.compute import Pool
 from explore.engines.sampling import driver
 from explore.engines.sampling.driver import estimate
@@ -37,6 +38,7 @@ class Drawn:
     boost: float = 1
     regenerative: bool = False
     technique = None
+    window = None
 
     @property
     def weighted(self):
@@ -185,3 +187,20 @@ def test_a_rare_long_outage_that_is_yet_to_be_seen_widens_the_interval():
     blocks = {"a": {"mtbf": 100, "mttr": 2}, "b": {"mtbf": 1e9, "mttr": 1e7}, "g": {"series": ["a", "b"]}}
     found = run(["unavailability"], Drawn(1), model_of(blocks), histories=100_000).measures["unavailability"]
     assert found.high > 2 / 102 + 0.0095
+
+
+def test_an_incidental_measure_does_not_prolong_the_run():
+    wishes = {"incidental": frozenset({"point_availability"})}
+    answer = run(("point_availability", "mttf"), Drawn(1, rate=1e-9), request=wishes, precision=0.05)
+    assert answer.measures["point_availability"].histories <= 21 * PACE.batch_events
+    assert (answer.measures["mttf"].spread <= 0.05, answer.warnings) == (True, [])
+
+
+class Overlong(Drawn):
+    def missions(self, first, count, watch):
+        raise EngineError(Text("too many events"))
+
+
+def test_a_run_that_cannot_be_done_does_not_cost_the_others():
+    answer = run(("mean_availability", "mttf"), Overlong(1))
+    assert (set(answer.measures), answer.unsolved) == ({"mttf"}, {"mean_availability": "too many events"})
