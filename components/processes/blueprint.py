@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 # Its second argument is whether to see as a switch does, with hidden failures counted as up.
 Reader = Callable[["Equipment", bool], int]
 
+_JOINS: dict[type, Callable[[Iterable[int]], int]] = {All: all, AnyOf: any, Count: sum}
+
 
 def reader(expression: Condition | Number) -> Reader:
     """A function that gives the expression's present value."""
@@ -51,7 +53,7 @@ def reader(expression: Condition | Number) -> Reader:
             return lambda equipment, as_switch: not read(equipment, as_switch)
         case All(operands) | AnyOf(operands) | Count(operands):
             parts = [reader(operand) for operand in operands]
-            join: Callable[[Iterable[int]], int] = {All: all, AnyOf: any, Count: sum}[type(expression)]  # type: ignore[assignment]
+            join = _JOINS[type(expression)]
             return lambda equipment, as_switch: join(part(equipment, as_switch) for part in parts)
         case Compare(left, relation, right):
             first, holds, second = reader(left), RELATIONS[relation], reader(right)

@@ -35,7 +35,7 @@ class Clock(simpy.Environment):
     """An environment that schedules by instant and rank, where SimPy's own takes delays, which round."""
 
     def __init__(self, shortest_fixed_time: float = math.inf) -> None:
-        super().__init__()
+        super().__init__(0.0)
         self._most_slack = 1e-4 * shortest_fixed_time  # Late in a very long life, seconds are still not rounding.
         self._instants: list[float] = []
 

@@ -29,8 +29,8 @@ class Phrasebook:
 class Handle:
     """One history of the equipment. Names, conditions and actions are written as in a scenario.
 
-    `env` is its SimPy environment, in hours. `history` is its number from 1, and `random` a stream for the attached processes
-    that depends only on that number and the seed.
+    `env` is its SimPy environment, in hours. `history` is its number from 1, and `random` a stream for the attached
+    processes that depends only on that number and the seed.
     """
 
     def __init__(self, equipment: Equipment, phrases: Phrasebook, seed: int, history: int) -> None:

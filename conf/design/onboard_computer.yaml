@@ -83,7 +83,8 @@ search:
   vary:
     params.spare_chips: {min: 0, max: 4}
     blocks.interfaces.reserve: [warm, hot]
-  minimize: [cost, power]
+  maximize: reliability
+  minimize: cost
 
 scenarios:
   cross_strapping:

@@ -174,7 +174,7 @@ class _Recorder:
         equipment.listeners.append(self._record)
 
     def _record(self, flipped: list[int]) -> None:
-        equipment, now = self._equipment, float(self._equipment.clock.now)
+        equipment, now = self._equipment, self._equipment.clock.now
         for node, changes in enumerate(self._changes):
             seen = (node_state(equipment, node), equipment.up[node], equipment.waiting[node] != NOT_WAITING)
             if not changes or seen != (changes[-1].state, changes[-1].up, changes[-1].waiting):

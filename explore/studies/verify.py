@@ -153,7 +153,7 @@ def run_scenario(experiment: Experiment, scenario: Scenario) -> tuple[ScenarioRe
         passed = step.expect is None or bool(reader(step.expect)(equipment, False))
         actual = {} if passed or step.expect is None else _actual(equipment, step.expect)
         system_up = equipment.up[experiment.model.system]
-        results.append(StepResult(step, float(equipment.clock.now), tuple(log), system_up, passed, actual))
+        results.append(StepResult(step, equipment.clock.now, tuple(log), system_up, passed, actual))
     return ScenarioResult(scenario.name, start, tuple(results)), equipment
 
 

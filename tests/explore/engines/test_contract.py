@@ -355,7 +355,8 @@ def assert_agrees(estimate, expected, engine):
 def runs():
     for name, engine in product(CASES, PRECISION):
         rare = name.startswith(("nested", "counter_standby"))
-        slow = (engine != "exact" and rare) or (engine == "simpy" and name.endswith("_cycle") and CASES[name].markov)
+        lengthy = CASES[name].markov and (name.endswith("_cycle") or "unavailability" in CASES[name].expected)
+        slow = (engine != "exact" and rare) or (engine == "simpy" and lengthy)
         yield pytest.param(name, engine, marks=[pytest.mark.slow] if slow else [])
 
 
