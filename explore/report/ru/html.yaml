@@ -125,6 +125,7 @@ up: работоспособен
 waiting in reserve: в резерве
 in another state or level: в другом состоянии или на другом уровне
 down: неработоспособен
+down now and then: временами неработоспособен
 the mode changes too often to draw: режим меняется слишком часто для рисунка
 The same history, close up around the first failure of the system.: Та же реализация крупным планом вблизи первого отказа системы.
 switches and rules: переключения и правила
@@ -137,6 +138,7 @@ A row with very many changes shows the worst state in each slice of time.: В с
 "The quietest blocks are left out: {count}.": "Не показаны блоки с наименьшим числом событий: {count}."
 
 Blocks that matter most: Наиболее значимые блоки
+"{name} (rough)": "{name} (приближённо)"
 Share of system failures: Доля отказов системы
 Criticality is the share by which the chance of the system being down would fall if the block never failed.: Критичность — доля, на которую снизилась бы вероятность неработоспособности системы, если бы блок не отказывал.
 The share of system failures counts those in which the block went down too.: В долю отказов системы входят те, при которых отказал и этот блок.

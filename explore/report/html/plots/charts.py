@@ -64,7 +64,7 @@ class Chart:
         """A labelled line across the plot, at a position on that axis."""
         other = "y" if axis == "x" else "x"
         ends = {f"{axis}0": position, f"{axis}1": position, f"{other}0": 0, f"{other}1": 1, f"{other}ref": "paper"}
-        line = {"type": "line", "layer": "between", "line": {"color": colour, "width": 1.2, "dash": dash}, **ends}
+        line = {"type": "line", "line": {"color": colour, "width": 1.2, "dash": dash}, **ends}
         label = {"text": plain(text), "showarrow": False, "font": {"color": colour, "size": 11}, "yanchor": "bottom"}
         if axis == "x":
             side = "right" if position > 0.8 else "left" if position < 0.2 else "center"

@@ -1,10 +1,11 @@
 """The blocks that matter most, as bars, and the figure by which the diagram is coloured."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from components.model import Model
 from components.text import Text
+from explore.engines.answers import Method
 from explore.report import numbers
 from explore.report.html.markup import Markup, Say
 from explore.report.html.plots import charts
@@ -21,6 +22,11 @@ class _Share:
     meaning: Text
     colour: str
     read: Callable[[Importance], float | None]
+    method: Callable[[Importance], Method | None]
+
+    def named(self, ranked: Iterable[Importance]) -> Text:
+        rough = any(self.method(figures) not in ("exact", None) for figures in ranked)
+        return Text("{name} (rough)", name=self.name) if rough else self.name
 
 
 _SHARES = (
@@ -31,12 +37,14 @@ _SHARES = (
         ),
         charts.ORANGE,
         lambda figures: figures.criticality,
+        lambda figures: figures.method,
     ),
     _Share(
         Text("Share of system failures"),
         Text("The share of system failures counts those in which the block went down too."),
         charts.BLUE,
         lambda figures: figures.failure_share,
+        lambda figures: figures.share_method,
     ),
 )
 
@@ -44,11 +52,9 @@ _SHARES = (
 def colouring(spots: WeakSpots, model: Model) -> tuple[dict[int, float], Text]:
     """One figure by node, and its name. Two kinds are never mixed: the one known for more blocks is taken."""
     ranked = {index: spots.by_path[node.path] for index, node in enumerate(model.nodes) if node.path in spots.by_path}
-    options = [
-        ({index: value for index, figures in ranked.items() if (value := share.read(figures)) is not None}, share.name)
-        for share in _SHARES
-    ]
-    return max(options, key=lambda option: len(option[0]))
+    share = max(_SHARES, key=lambda share: sum(share.read(figures) is not None for figures in ranked.values()))
+    values = {index: value for index, figures in ranked.items() if (value := share.read(figures)) is not None}
+    return values, share.named(spots.importance)
 
 
 def importance_figure(spots: WeakSpots, model: Model, say: Say) -> Markup | None:
@@ -91,4 +97,5 @@ def importance_figure(spots: WeakSpots, model: Model, say: Say) -> Markup | None
     can_fail = (element for index, element in model.elements.items() if element.down and index != model.system)
     if unknown := sum(element.path not in spots.by_path for element in can_fail):
         caption.append(Text("Elements that are not ranked, and may matter more: {count}.", count=unknown))
-    return charts.figure([chart], caption, say, [charts.key(share.colour, "■", say(share.name)) for share in shares])
+    legend = [charts.key(share.colour, "■", say(share.named(shown))) for share in shares]
+    return charts.figure([chart], caption, say, legend)

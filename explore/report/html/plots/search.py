@@ -13,8 +13,8 @@ from explore.report.html.plots.scales import MeasureScale
 from explore.report.pages.figures import LABELS
 from explore.search.result import Optimization, Trial
 
-_MOST_TRIED = 1200
-_MOST_PLOTS = 4
+_MOST_TRIED = 600
+_MOST_PLOTS = 8
 _MOST_NUMBERED = 20
 
 

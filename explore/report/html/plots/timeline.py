@@ -15,7 +15,6 @@ from explore.report.pages.log import sentence
 from explore.studies.trace import Lane, Span, Trace
 
 _MOST_LANES = 56
-_MOST_BARS = 4000
 _MOST_MARKS = 600
 _SLICES = 300  # of a lane with too many spans to draw one by one
 _ACTIONS = ("switch", "switch_failed", "rule", "otherwise")
@@ -32,7 +31,8 @@ class _Look:
 _UP = _Look(Text("up"), "#8fc3e6")
 _WAITING = _Look(Text("waiting in reserve"), "#d9e3ec", 1)
 _OTHER = _Look(Text("in another state or level"), "#f2c94c", 2)
-_DOWN = _Look(Text("down"), charts.RED, 3)
+_FLICKER = _Look(Text("down now and then"), "#e8b9a2", 3)
+_DOWN = _Look(Text("down"), charts.RED, 4)
 _BLUR = _Look(Text("the mode changes too often to draw"), "#929ba7")
 
 
@@ -67,13 +67,13 @@ def _figure(trace: Trace, start: float, end: float, say: Say, close_up: bool) ->
     system = next(lane.path for lane in trace.lanes if lane.kind == "system")
 
     bars: dict[_Look, list[tuple[int, float, float, str]]] = defaultdict(list)
-    most, sliced = max(_SLICES, _MOST_BARS // len(lanes)), False
+    sliced = False
     for lane in lanes:
         spans = within[lane.path]
         seen = [(looks[span.state] if lane.kind == "mission" else _look(lane, span), span) for span in spans]
-        if len(spans) > most and lane.kind == "mission":
+        if len(spans) > _SLICES and lane.kind == "mission":
             bars[_BLUR].append((len(names), start, end, charts.hover([lane.path])))
-        elif len(spans) > most:
+        elif len(spans) > _SLICES:
             sliced = True
             for look, first, last in _slices(seen, start, end):
                 bars[look].append((len(names), first, last, charts.hover([lane.path, say(look.name)])))
@@ -142,12 +142,18 @@ def _hover(lane: Lane, span: Span, say: Say) -> str:
 
 def _slices(seen: Sequence[tuple[_Look, Span]], start: float, end: float) -> Iterator[tuple[_Look, float, float]]:
     width = (end - start) / _SLICES
-    worst = [_UP] * _SLICES
+    worst, downtime = [_UP] * _SLICES, [0.0] * _SLICES
     for look, span in seen:
         first, last = (min(max(int((time - start) / width), 0), _SLICES - 1) for time in (span.start, span.end))
         for place in range(first, last + 1):
             if look.urgency > worst[place].urgency:
                 worst[place] = look
+            if look == _DOWN:
+                downtime[place] += min(span.end, start + (place + 1) * width) - max(span.start, start + place * width)
+    # Brief outages in every slice must not look like one long one.
+    worst = [
+        _FLICKER if look == _DOWN and down < width / 2 else look for look, down in zip(worst, downtime, strict=True)
+    ]
     for look, run in groupby(range(_SLICES), worst.__getitem__):
         places = list(run)
         yield look, start + places[0] * width, start + (places[-1] + 1) * width
@@ -163,5 +169,8 @@ def _bars(look: _Look, bars: Sequence[tuple[int, float, float, str]], horizon: f
         "x": [max(end - start, 1e-12 * horizon) for _, start, end, _ in bars],
         "hovertext": [text for *_, text in bars],
         "width": 0.72,
-        "marker": {"color": look.colour, "line": {"color": look.colour, "width": 1.5 if look.urgency > 1 else 0}},
+        "marker": {
+            "color": look.colour,
+            "line": {"color": look.colour, "width": 1.5 if look in (_OTHER, _DOWN) else 0},
+        },
     }

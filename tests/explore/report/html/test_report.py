@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from explore.report.html import render
+from explore.report.html.plots.charts import RED
 from explore.report.page import Cell, Column, Page, Table
 
 # Each command, with the number of plots that its report must have at least.
@@ -175,11 +176,17 @@ def test_a_heat_map_puts_each_point_in_its_own_cell(report):
 def test_the_timeline_shows_the_outage_that_the_result_has(report):
     plot = figures(report("trace", "equipment_with_spares", "--failing"))[0]
     result = json.loads(Path("run/result.json").read_text(encoding="utf-8"))
-    down = max(
-        (trace for trace in plot["data"] if trace["type"] == "bar"), key=lambda t: t["marker"]["color"] == "#b33a00"
-    )
+    down = max((trace for trace in plot["data"] if trace["type"] == "bar"), key=lambda t: t["marker"]["color"] == RED)
     system = plot["layout"]["yaxis"]["ticktext"].index("station")
     assert down["base"][down["y"].index(system)] == result["first_failure"]
+
+
+def test_a_timeline_of_many_brief_outages_does_not_look_like_one_long_one(report):
+    design = {"mission": {"time": 10_000}, "blocks": {"unit": {"mtbf": 5, "mttr": 0.05}}, "system": "unit"}
+    Path("design.yaml").write_text(json.dumps(design))
+    html = report("trace", "design.yaml")
+    assert "down now and then" in html
+    assert RED not in [trace["marker"]["color"] for trace in figures(html)[0]["data"]]
 
 
 def test_a_result_without_figures_gives_a_small_page_with_no_script():
