@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -10,7 +11,8 @@ from components.laws import Const, Exponential
 from components.model import STANDBY, STORAGE, WORK, Element, Group, Logic, Mission, Model, Node, Phase, Vote
 from components.text import Text
 from explore.design.design import Design
-from explore.engines.answers import Answer, Estimate, Request
+from explore.engines import exact
+from explore.engines.answers import Answer, EngineError, Estimate, Request
 from explore.studies.mean_rates import mode_shares
 from explore.studies.result import plain
 
@@ -90,8 +92,6 @@ def _true(answer: Answer, measure: Failure) -> Estimate:
 
 
 def _solved(design: Design, model: Model, measure: Failure) -> float:
-    from explore.engines import exact
-
     answer = exact.solve(model, Request((measure,), design.engine))
     estimate = answer.measures.get(measure)
     if estimate is None or estimate.spread > 1e-6:
@@ -159,17 +159,23 @@ def _mode_by_mode(design: Design) -> float:
 
 def _sum_over_stages(design: Design) -> float:
     model = design.model
-    stages, pending = {}, [model.system]
+    stages, pending = set(), [model.system]
     while pending:
         node = model.nodes[index := pending.pop()]
         structure = node.structure if isinstance(node, Group) and not (node.grace or node.shock) else None
         if isinstance(structure, Vote) and structure.need == len(structure.members):
             pending += structure.members
         else:
-            stages[index] = node
+            stages.add(index)
     if len(stages) < 2:
         raise _NotApplicableError(Text("the system is not a series of stages"))
-    return math.fsum(_solved(design, replace(model, system=stage), "unavailability") for stage in stages)
+    known = {}
+    with suppress(EngineError):  # One pass gives all stages that share no chain with another.
+        known = {stage: float(own.down[0]) for stage, own in exact.influences(model, None, design.engine).items()}
+    return math.fsum(
+        known[stage] if stage in known else _solved(design, replace(model, system=stage), "unavailability")
+        for stage in stages
+    )
 
 
 def _from_mean_time(design: Design, answer: Answer) -> float:
@@ -177,8 +183,6 @@ def _from_mean_time(design: Design, answer: Answer) -> float:
     name = "mttf" if "mtbf" in answer.undefined else "mtbf"
     mean = answer.measures.get(name)
     if mean is None and name not in answer.undefined | answer.unsolved:
-        from explore.engines import exact
-
         solved = exact.solve(design.model, Request(("mtbf", "mttf"), design.engine))
         mean = solved.measures.get("mttf" if "mtbf" in solved.undefined else "mtbf")
     if mean is None or not 0 < mean.value < math.inf:

@@ -5,7 +5,7 @@ from functools import cache
 
 from lark import Lark, Token, Tree
 
-from explore.design.importers.source import Source
+from explore.design.importers.source import Source, branches, tokens
 from explore.design.problems import shown
 
 SYSTEM = "FunctREA"
@@ -76,17 +76,9 @@ class Listing:
     events: list[SwitchEvent] = field(default_factory=list)
 
 
-def tokens(tree: Tree[Token]) -> list[Token]:
-    return [child for child in tree.children if isinstance(child, Token)]
-
-
-def branches(tree: Tree[Token]) -> list[Tree[Token]]:
-    return [child for child in tree.children if isinstance(child, Tree)]
-
-
 def terms(expression: Expression) -> list[Expression]:
     """The leaves: `up` has a name, `stays` and `enters` a knot and its state or mode."""
-    return [part for part in expression.iter_subtrees_topdown() if tokens(part)]
+    return [part for part in expression.iter_subtrees() if tokens(part)]
 
 
 @cache
@@ -184,10 +176,10 @@ def _table(
 ) -> dict[tuple[str, str], Token]:
     """The cells by state and mode. Each row is one line, and the first names the modes."""
     rows = [
-        [Token("NAME", cell.strip(), line=line) for cell in row.strip().removesuffix("|").split("|")]
+        [Token("NAME", cell.strip(), line=line) for cell in kept.strip().removesuffix("|").split("|")]
         for text in written
         for line, whole in enumerate(text.split("\n"), start=text.line or 1)
-        if (row := whole.partition("//")[0]).strip()
+        if (kept := whole.partition("//")[0]).strip()
     ]
     if not rows:
         return {}

@@ -7,7 +7,7 @@ from typing import Literal
 
 from lark import Lark, Token, Tree
 
-from explore.design.importers.source import Source
+from explore.design.importers.source import Source, branches, tokens
 from explore.design.problems import shown
 
 MOST_PHASES = 100
@@ -99,11 +99,9 @@ def read_tree(text: str, file: str) -> FaultTree:
     tree = FaultTree(source)
     tops: list[Token] = []
     defined: dict[str, Token] = {}
-    for statement in source.parse(_parser(), text).iter_subtrees_topdown():
-        if statement.data != "statement":
-            continue
-        first, *words = (item for item in statement.children if isinstance(item, Token))
-        attributes = [_pair(item) for item in statement.children if isinstance(item, Tree)]
+    for statement in branches(source.parse(_parser(), text)):
+        first, *words = tokens(statement)
+        attributes = [(key, _unquoted(value)) for key, value in map(tokens, branches(statement))]
         name = _unquoted(first)
         if first.lower() == "toplevel":
             if len(words) != 1 or attributes:
@@ -134,11 +132,6 @@ def read_tree(text: str, file: str) -> FaultTree:
 
 def _unquoted(token: Token) -> Token:
     return token.update(value=token.strip('"'))
-
-
-def _pair(attribute: Tree[Token]) -> tuple[Token, Token]:
-    key, value = attribute.scan_values(lambda item: isinstance(item, Token))
-    return key, _unquoted(value)
 
 
 def _event(source: Source, name: Token, attributes: list[tuple[Token, Token]]) -> Event:

@@ -12,11 +12,9 @@ from explore.design.importers.asonika import (
     Knot,
     Listing,
     SwitchEvent,
-    branches,
     terms,
-    tokens,
 )
-from explore.design.importers.source import Names
+from explore.design.importers.source import Names, branches, tokens
 
 Block = dict[str, Any]
 

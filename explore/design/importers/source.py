@@ -74,6 +74,14 @@ class Source:
         return order
 
 
+def tokens(tree: Tree[Token]) -> list[Token]:
+    return [child for child in tree.children if isinstance(child, Token)]
+
+
+def branches(tree: Tree[Token]) -> list[Tree[Token]]:
+    return [child for child in tree.children if isinstance(child, Tree)]
+
+
 def _misreading(parser: Lark, error: UnexpectedInput) -> str:
     if isinstance(error, UnexpectedCharacters):
         return "a quotation mark is not closed" if error.char == '"' else f"unexpected {shown(error.char)}"

@@ -86,10 +86,10 @@ class SpareModules:
         for head in heads:
             if head not in awake and head not in modules:
                 modules |= dict.fromkeys(self._connected(head), head)
-        woken = set()
+        woken: set[str] = set()
         for name in reversed(self.tree.order):
             gate = self.tree.gates.get(name)
-            if gate and gate.kind == "spare" and name in self.used and modules.get(name) in (None, *woken):
+            if gate and gate.kind == "spare" and name in self.used and (name not in modules or modules[name] in woken):
                 woken.add(gate.inputs[0])
         # A module with several heads stays on the list, whichever of them is woken, so that `_check` sees it.
         tangled = {modules[head] for head in heads if modules.get(head, head) != head}

@@ -34,9 +34,20 @@ def tables(spots: WeakSpots) -> list[Table]:
 def _figure(value: float | None, method: Method | None = "exact", percent: bool = False) -> str:
     if value is None:
         return "—"
+    if percent and 0 < abs(value) < 1e-5:
+        return Text("<{value}", value=numbers.percent(1e-5))
     digits = 3 if method == "exact" else 2
     written = numbers.percent(value, digits) if percent else numbers.number(value, digits)
     return written if method == "exact" else Text("≈{value}", value=written)
+
+
+def _short(spots: WeakSpots, name: str) -> str:
+    """A path, or a sentence about one, without the system's own name in front."""
+    if isinstance(name, Text):
+        return type(name)(
+            name.template, **{key: _short(spots, value) for key, value in name.values.items() if isinstance(value, str)}
+        )
+    return name.removeprefix(f"{spots.system}.")
 
 
 def _folded(names: Iterable[str]) -> list[str]:
@@ -49,12 +60,11 @@ def _folded(names: Iterable[str]) -> list[str]:
 
 def _importance(spots: WeakSpots) -> Table:
     def row(figures: Importance) -> Row:
+        name = _short(spots, figures.path)
         shares = (figures.failure_share, figures.downtime_share)
         worths = (figures.achievement_worth, figures.reduction_worth)
         return [
-            Text("{name} (1 of {count})", name=figures.path, count=figures.copies)
-            if figures.copies > 1
-            else figures.path,
+            Text("{name} (1 of {count})", name=name, count=figures.copies) if figures.copies > 1 else name,
             *(_figure(share, figures.share_method, percent=True) for share in shares),
             _figure(figures.criticality, figures.method, percent=True),
             *(_figure(value, figures.method) for value in (figures.birnbaum, *worths)),
@@ -83,7 +93,7 @@ def _importance(spots: WeakSpots) -> Table:
 
 
 def _single_points(spots: WeakSpots) -> Table:
-    names = _folded(spots.single_points)
+    names = _folded(_short(spots, name) for name in spots.single_points)
     if len(names) > _MOST_NAMES:
         names[_MOST_NAMES:] = [Text("and {count} more in result.json", count=len(names) - _MOST_NAMES)]
     title = Text("Single points of failure: {count}", count=len(spots.single_points))
@@ -93,7 +103,7 @@ def _single_points(spots: WeakSpots) -> Table:
 def _cut_sets(spots: WeakSpots) -> Table:
     rows: list[Row] = [
         [
-            numbers.listed(cut.parts if len(cut.parts) <= 3 else _folded(cut.parts)),
+            numbers.listed(_short(spots, name) for name in (_folded(cut.parts) if cut.parts[3:] else cut.parts)),
             _figure(cut.probability, cut.method),
             numbers.number(cut.like_sets, 3),
         ]
@@ -107,10 +117,10 @@ def _cut_sets(spots: WeakSpots) -> Table:
 def _sequences(spots: WeakSpots) -> Table:
     rows: list[Row] = []
     for sequence in spots.sequences:
-        events = sequence.events[0]
-        for event in sequence.events[1:]:
+        events, *later = (_short(spots, event) for event in sequence.events)
+        for event in later:
             events = Text("{earlier} → {later}", earlier=events, later=event)
-        rows.append([events, sequence.block, _figure(sequence.weight, "bounds")])
+        rows.append([events, _short(spots, sequence.block), _figure(sequence.weight, "bounds")])
     columns = [Column(Text("In this order")), Column(Text("Brings down")), Column(Text("Weight"), numeric=True)]
     note = Text("The weight is a first-order estimate of the probability of a sequence and those like it, for ranking.")
     return Table(Text("Likeliest failure sequences"), columns, rows, [note], brief=3)

@@ -65,7 +65,7 @@ class Ranking:
         self._over_time = True  # whether `outer` holds at all times, and not just at the last
         self._failures = self._downtime = 0.0
         self._measure = "unavailability" if long_run else "point_availability"
-        self._quick, self._watching, self._long = Allowance(150, 220_000), Allowance(120, 80_000), Allowance(9, 2000)
+        self._quick, self._watching, self._long = Allowance(150, 170_000), Allowance(120, 70_000), Allowance(9, 2000)
         self._chances: dict[str, Estimate] = {}  # that a large part is down, by generic path
 
     def weigh_parts(self) -> None:
@@ -107,7 +107,7 @@ class Ranking:
                 chance = self.failure if part == model.system else None
                 if not chance and self._long.take(len(submodel.nodes)):
                     chance = self._down(submodel)
-                if not chance:
+                if not chance or chance.value == 0 < chance.high:
                     return
                 self._chances[name] = chance
             down = min(self._chances[name].value, 1 - 1e-15)
@@ -210,7 +210,7 @@ class Ranking:
             if not work:
                 return self._down(changed) if self._long.take(len(module.nodes)) else None
             chances = self._solved(changed) if self._quick.take(work) else None
-            return chances and Estimate.exact(float(chances.down[-1]))
+            return Estimate.exact(float(chances.down[-1])) if chances else None
 
         # To lose any part of a series is to lose the series.
         series = series_of(module)
@@ -243,7 +243,9 @@ class Ranking:
         )
         figures = replace(figures, method=weakest(self.method, if_lost.method, if_perfect.method))
         total = float(self.outer[self.outline.model.system].down[-1])
-        return _with_worths(figures, total, if_down, if_up, birnbaum, saved)
+        figures = _with_worths(figures, total, if_down, if_up, birnbaum, saved)
+        # No failure seen is not the same as none possible.
+        return replace(figures, reduction_worth=None) if if_up == 0 < if_perfect.high else figures
 
 
 def _birnbaum(own: Influence) -> float:

@@ -14,6 +14,7 @@ from explore.engines.answers import Estimate, Method
 from explore.studies.requirements import judge
 from explore.studies.weak_spots.solver import Allowance, Solver, excess, weakest
 
+_UNUSED = dict.fromkeys(("scenarios", "variants", "search"))  # these may name a copy that is taken away
 _NODES = 3000  # in all the changed designs that are solved for additions, and again for removals
 
 
@@ -121,7 +122,7 @@ class Reserves:
         if self._allowance.take(len(design.model.nodes)):
             # A change is refused where a rule, say, names the member and would no longer know which copy is meant.
             with suppress(SrnError):
-                model = vary(design, edit.overrides).model
+                model = vary(design, edit.overrides | _UNUSED).model
         solve = self.solver.at_length if self._large else self.solver.quickly
         measures = solve(model, asked) if model else {}
         if model is None or len(measures) < len(asked):

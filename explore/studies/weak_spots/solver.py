@@ -93,4 +93,9 @@ class Solver:
 def _within(answer: Answer, spread: float) -> dict[str, Estimate]:
     if answer.interrupted:
         raise KeyboardInterrupt
-    return {name: estimate for name, estimate in answer.measures.items() if estimate.spread <= spread}
+    # A simulation that saw no failure still bounds it, which is enough to tell that it has become far less likely.
+    return {
+        name: estimate
+        for name, estimate in answer.measures.items()
+        if estimate.spread <= spread or (estimate.method == "simulation" and estimate.smaller.value == 0)
+    }

@@ -35,6 +35,7 @@ _MOST_SEARCHES = 12
 
 @dataclass(repr=False, eq=False)
 class WeakSpots(Result):
+    system: str  # its path, with which most others begin
     basis: Basis
     failure: Estimate | None = None  # Q
     importance: list[Importance] = field(default_factory=list)  # the weightiest first, and like copies once
@@ -74,8 +75,8 @@ class WeakSpots(Result):
 
 def weak_spots(design: Design, answer: Answer, progress: Progress = no_progress) -> WeakSpots:
     """`answer` holds the design's measures, and the statistics of its simulation if there was one."""
-    known = answer.measures
-    spots = WeakSpots("long_run" if "unavailability" in known else "mission_end", known.get("unavailability"))
+    known, system = answer.measures, design.model.nodes[design.model.system].path
+    spots = WeakSpots(system, "long_run" if "unavailability" in known else "mission_end", known.get("unavailability"))
     if spots.failure is None and "point_availability" in known:
         spots.failure = known["point_availability"].opposite()
     if answer.interrupted or spots.failure is None:
