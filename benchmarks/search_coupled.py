@@ -177,8 +177,9 @@ def main() -> None:
         trials = int(SHARE * known.evaluations)
         own, *peers = (f"{name} {successes(known, settings, trials)} of 10" for name, settings in SAMPLERS.items())
         print(
-            f"| Coupled by {problem}: seeds at the optimum of {len(known.outcomes):,} designs, solving {trials} of the "
-            f"{known.evaluations:,} within the limits | {own.removeprefix('srn ')} | {', '.join(peers)} | — | 9 of 10 |",
+            f"| Coupled by {problem}: seeds at the optimum of {len(known.outcomes):,} designs, solving {trials} of "
+            f"the {known.evaluations:,} within the limits | {own.removeprefix('srn ')} "
+            f"| {', '.join(peers)} | — | 9 of 10 |",
             flush=True,
         )
 

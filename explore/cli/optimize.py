@@ -69,11 +69,7 @@ def _open_study(search: Search, this_run: Run) -> Archive:
 
 def _resume(search: Search, this_run: Run, earlier: Path) -> Archive:
     """The earlier run is left as it is: the search goes on in a copy of its study."""
-    try:
-        journal = earlier.read_bytes()
-    except OSError as error:
-        raise SrnError(
-            f"search.resume: cannot read {earlier}: {error.strerror}. Give the run folder of a search"
-        ) from None
+    if not earlier.is_file():
+        raise SrnError(f"search.resume: there is no {earlier}. Give the run folder of a search")
     search.open(earlier)  # a refusal comes before a new folder is made
-    return search.open(this_run.folder.write(STUDY_FILE, journal))
+    return search.open(this_run.folder.write(STUDY_FILE, earlier.read_bytes()))

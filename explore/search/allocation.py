@@ -160,7 +160,8 @@ class _Budget:
         self.cells = min(max(1024, 32 * len(stages)), 4096)
         spending = [stage.figures @ weights for stage in stages]
         least = np.array([spent.min() for spent in spending])
-        self.scale = self.cells / (allowance - least.sum())
+        spare = allowance - least.sum()  # negative if the limits can each be kept, but not together
+        self.scale = self.cells / (spare if spare > 1e-9 * abs(allowance) else abs(allowance) or 1.0)
         self.weights = weights
         self.left = allowance - np.append(np.cumsum(least[::-1])[::-1], 0.0)
         logic = stages[-1].downs is not None

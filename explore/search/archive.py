@@ -79,14 +79,16 @@ class Study(Archive):
         directions = [StudyDirection.MAXIMIZE if goal.maximize else StudyDirection.MINIMIZE for goal in objectives]
         try:
             self.storage = _open(place)
-            self.study = optuna.create_study(
-                storage=self.storage, study_name=name, directions=directions, load_if_exists=True
-            )
+            names = optuna.get_all_study_names(self.storage)
+            name = names[0] if names and not self.shared else name  # a file holds one study, whatever its name
+            if name in names:
+                self.study = optuna.load_study(storage=self.storage, study_name=name)
+            else:
+                self.study = optuna.create_study(
+                    storage=self.storage, study_name=name, directions=directions, load_if_exists=True
+                )
             self.study_id = self.storage.get_study_id_from_name(name)
             signature = self.study.user_attrs.get(_SIGNATURE)
-            others = (
-                [] if self.shared else [other for other in self.storage.get_all_studies() if other.study_name != name]
-            )
             if signature is None and not self.study.get_trials(deepcopy=False):
                 signature = space.signature
                 self.study.set_user_attr(_SIGNATURE, signature)
@@ -94,7 +96,7 @@ class Study(Archive):
             self._read()
         except Exception as error:  # each database driver has errors of its own
             raise SrnError(f"cannot open the study in {self.place}: {_first_line(error)}") from error
-        if signature != space.signature or others:
+        if signature != space.signature:
             raise self.changed()
 
     def changed(self) -> SrnError:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+import random
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from functools import cache
+from itertools import chain
 
 import numpy as np
 
 from explore.search.ledger import Ledger
 from explore.search.outcome import TOTALS, Outcome, Point, front, log_ratio
+from explore.search.surrogate import promise
 
 _BATCH = 8  # fixed, so that a search goes the same way on any number of workers
-_MOST_PAIRS = 20_000
-_PAIRS_TRIED = 32
-_UNSOLVED_GAIN = 0.5  # a guess: what an addition that alone is over a limit does to a loss
+_CANDIDATES = 2000
+_MOST_MOVES = 5
+_PATIENCE = 4  # batches of guesses that bring nothing, after which every single move is tried
 
 
 def leanest(ledger: Ledger) -> Point:
@@ -86,85 +89,56 @@ def build_up(ledger: Ledger, *, lazy: bool) -> Iterator[Outcome]:
 
 
 class LocalSearch:
-    """Looks around the best designs known: one move away, and then the likeliest pairs of moves."""
+    """Looks around the best designs known: where a surrogate sees promise, and then one move away."""
 
-    def __init__(self, ledger: Ledger, most_points: float) -> None:
+    def __init__(self, ledger: Ledger, most_points: float, seed: int) -> None:
         self.ledger, self.most_points = ledger, most_points
+        self.chance = random.Random(seed)
         self.explored: set[str] = set()
+        self.moves = [cache(decision.moves) for decision in ledger.space.decisions]
 
     def run(self, *, to_the_end: bool) -> None:
         """Until the leaders have nothing better around them, or `to_the_end`, on down the ranking."""
-        while len(self.ledger.identities) < self.most_points:
-            known = [outcome for outcome in self.ledger.outcomes.values() if outcome.error is None]
-            leaders = _leaders(known)
-            if to_the_end and all(leader.identity in self.explored for leader in leaders):
-                solved = [outcome for outcome in known if outcome.solved] or known
-                leaders = _leaders([outcome for outcome in solved if outcome.identity not in self.explored])
-            due = [leader for leader in leaders if leader.identity not in self.explored]
+        ledger = self.ledger
+        while len(ledger.identities) < self.most_points:
+            self._follow_guesses()
+            known = self._known()
+            due = [leader for leader in _leaders(known) if leader.identity not in self.explored]
+            if not due and to_the_end:
+                due = _leaders([o for o in ledger.solved or known if o.identity not in self.explored])
             if not due:
                 return
-            self._explore(due[len(self.explored) * 7919 % len(due)])  # all along a front, not from one end
+            for centre in self.chance.sample(due, min(len(due), _BATCH)):
+                around = (ledger.space.neighbours(centre.point, position) for position in range(len(self.moves)))
+                ledger.assess(chain.from_iterable(around))
+                self.explored.add(centre.identity)
 
-    def _explore(self, centre: Outcome) -> None:
-        space, ledger = self.ledger.space, self.ledger
-        moves = [
-            (position, value)
-            for position, decision in enumerate(space.decisions)
-            for value in decision.moves(centre.point[position])
-        ]
-        around = ledger.assess(space.moved(centre.point, *move) for move in moves)
-        if len(centre.objectives) == 1 and centre.solved and not any(other.rank < centre.rank for other in around):
-            best = min(outcome.rank for outcome in ledger.solved)
-            pairs = self._likely_pairs(centre, moves, around, best)
-            for start in range(0, len(pairs), _BATCH):
-                if any(other.rank < best for other in ledger.assess(pairs[start : start + _BATCH])):
-                    break
-        self.explored.add(centre.identity)
+    def _known(self) -> list[Outcome]:
+        return [outcome for outcome in self.ledger.outcomes.values() if outcome.error is None]
 
-    def _likely_pairs(
-        self, centre: Outcome, moves: Sequence[tuple[int, object]], around: Sequence[Outcome], best: tuple[float, ...]
-    ) -> list[Point]:
-        """Pairs of moves that may beat the best, were their effects to add up; the likeliest first."""
-        names = list(centre.excesses)
-        objective = centre.objectives[0].measure
+    def _follow_guesses(self) -> None:
+        fruitless = 0
+        while len(self.ledger.objectives) == 1 and fruitless < _PATIENCE and (solved := self.ledger.solved):
+            best = min(outcome.rank for outcome in solved)
+            if not (guesses := self.ledger.assess(self._guesses())):
+                return
+            fruitless = 0 if any(outcome.rank < best for outcome in guesses) else fruitless + 1
 
-        def ratios(other: Outcome) -> list[float]:
-            unknown = math.log(_UNSOLVED_GAIN)
-            gain = log_ratio(other.losses[0], centre.losses[0]) if objective in other.measures else unknown
-            changes = (
-                other.excesses.get(name, centre.excesses[name] + unknown) - centre.excesses[name] for name in names
-            )
-            return [gain, *changes]
-
-        usable = [index for index, other in enumerate(around) if other.error is None]
-        pairs = [(a, b) for a, b in combinations(usable, 2) if moves[a][0] != moves[b][0]]
-        pairs = pairs[:: 1 + len(pairs) // _MOST_PAIRS]
-        if not pairs:
+    def _guesses(self) -> list[Point]:
+        """The most promising of many designs that are a few moves from the best."""
+        ledger, chance = self.ledger, self.chance
+        centres = sorted(ledger.solved, key=lambda outcome: outcome.rank)[:_BATCH]
+        drawn: dict[Point, None] = {}
+        for _ in range(_CANDIDATES):
+            point = list(centres[min(int(chance.expovariate(0.5)), len(centres) - 1)].point)
+            for position in chance.choices(range(len(point)), k=chance.randint(1, _MOST_MOVES)):
+                point[position] = chance.choice(self.moves[position](point[position]) or [point[position]])
+            drawn[tuple(point)] = None
+        candidates = [point for point in drawn if point not in ledger.identities]
+        if not candidates:
             return []
-        effects = np.array([ratios(other) if other.error is None else ratios(centre) for other in around])
-        first, second = (effects[list(side)] for side in zip(*pairs, strict=True))
-        added = np.log(np.maximum(np.exp(first) + np.exp(second) - 1, 1e-300))
-        # Totals add up. Other effects lie between adding and multiplying, and get the benefit of the doubt.
-        is_total = np.array([name in TOTALS for name in (objective, *names)])
-        joint = np.where(
-            is_total, added, np.where(first * second > 0, np.maximum(added, first + second), first + second)
-        )
-        misses = np.maximum(joint[:, 1:] + list(centre.excesses.values()), 0)
-        hopeless = (misses[:, is_total[1:]] > 1e-9).any(axis=1)
-        behind = joint[:, 0] - log_ratio(best[1], centre.losses[0]) if best[0] == 0 else np.zeros(len(pairs))
-        if is_total[0]:
-            hopeless |= behind > 1e-9
-            behind = behind * 1e-3
-        doubt = misses.sum(axis=1) + behind
-        space, chosen = self.ledger.space, []
-        for row in np.argsort(doubt, kind="stable"):
-            a, b = pairs[row]
-            point = space.moved(space.moved(centre.point, *moves[a]), *moves[b])
-            if not hopeless[row] and point not in self.ledger.identities:
-                chosen.append(point)
-                if len(chosen) >= _PAIRS_TRIED:
-                    break
-        return chosen
+        scores = promise(ledger.space.decisions, self._known(), candidates)
+        return [candidates[row] for row in np.argsort(-scores, kind="stable")[:_BATCH] if scores[row] > -math.inf]
 
 
 def _leaders(outcomes: Sequence[Outcome]) -> list[Outcome]:

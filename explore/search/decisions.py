@@ -22,6 +22,7 @@ _UNITS = {(0, 0, 0): "", (1, 0, 0): " h", (-1, 0, 0): " /h", (0, 1, 0): " kg", (
 _REAL_DIGITS = 6
 _STRIDES = (4, 16, 64, 256, 1024, 4096)  # a move along a long range covers one part in so many
 _SHORT_RANGE = 16
+_APART = 0.4  # how unlike one another two parts, or two choices, are taken to be
 
 
 class Decision(ABC):
@@ -41,6 +42,14 @@ class Decision(ABC):
     @abstractmethod
     def moves(self, value: Any) -> list[Any]:
         """The values one move away."""
+
+    @abstractmethod
+    def amounts(self, value: Any) -> list[float]:
+        """Numbers in which mass, cost and power are likely to be linear."""
+
+    @abstractmethod
+    def place(self, value: Any) -> list[float]:
+        """Coordinates in which values at a distance of 1 have little in common."""
 
     @abstractmethod
     def setting(self, value: Any) -> Any:
@@ -83,6 +92,12 @@ class Choice(Decision):
 
     def moves(self, value: int) -> list[int]:
         return [other for other in self.values() if other != value]
+
+    def amounts(self, value: int) -> list[float]:
+        return [float(other == value) for other in self.values()]
+
+    def place(self, value: int) -> list[float]:
+        return [_APART * amount for amount in self.amounts(value)]
 
     def setting(self, value: int) -> Any:
         return self.options[value]
@@ -164,6 +179,22 @@ class Span(Decision):
                 reached += [value + sign * (self.high - self.low) / stride for sign in (1, -1)]
         return [other for other in dict.fromkeys(map(self._nearest, reached)) if other != value]
 
+    def _share(self, value: float) -> float:
+        if self.log and self.low < self.high:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low or 1)
+
+    def amounts(self, value: float) -> list[float]:
+        if self.size <= _SHORT_RANGE:
+            return [self._share(value), *(1e-3 * (other == value) for other in self.values())]
+        return [(value - self.low) / (self.high - self.low), *(self._share(value) ** power for power in (1, 2, 3))]
+
+    def place(self, value: float) -> list[float]:
+        # The first reserves matter most.
+        return [
+            math.log1p(self._share(value) * (self.size - 1)) if self.size <= _SHORT_RANGE else 2 * self._share(value)
+        ]
+
     def setting(self, value: float) -> float | str:
         return f"{value:.12g}{self.unit}" if self.unit else value
 
@@ -230,6 +261,13 @@ class Members(Decision):
     def _allows(self, counts: Counts) -> bool:
         uniform = max(counts) == sum(counts)
         return min(counts) >= 0 and self.spec.min <= sum(counts) <= self.spec.max and (self.spec.mix or uniform)
+
+    def amounts(self, value: Counts) -> list[float]:
+        return [float(count) for count in value]
+
+    def place(self, value: Counts) -> list[float]:
+        total = max(sum(value), 1)
+        return [1.5 * math.log(max(sum(value), 0.3)), *(_APART * count / total for count in value)]
 
     def setting(self, value: Counts) -> dict[str, int]:
         return {name: count for name, count in zip(self.spec.of, value, strict=True) if count} or {self.spec.of[0]: 0}

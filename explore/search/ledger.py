@@ -52,7 +52,7 @@ def _solve(job: _Job) -> tuple[Outcome, Evaluation | None]:
     unsolved: list[str] = []
 
     def solve(model: Model, request: Request) -> Answer:
-        answer = choice.solve(model, request)
+        answer = choice.solve(model, replace(request, incidental=request.incidental.difference(needed(job.outcome))))
         unsolved.extend(answer.unsolved)
         return answer
 

@@ -30,7 +30,7 @@ from explore.search.summary import Findings, Summary
 _ALWAYS_ENUMERATED = 200  # so few that seeing them all is worth more than the time that a dynamic programme saves
 _ENUMERATED = 2000  # without another proof, and unless `trials` says otherwise
 _MOST_ENUMERATED = 1_000_000
-_BATCH = 64
+_BATCH = 8  # designs for each worker between two reports of progress
 
 
 def optimize(
@@ -127,21 +127,18 @@ class Search:
             try:
                 proof = prove(ledger)
             except Inseparable as failure:
-                reasons = [failure.reason]
+                doubt: Text | None = failure.reason
             else:
-                findings.method, findings.bound, findings.stopped = proof.technique, proof.bound, proof.stopped
-                findings.complete, reasons = proof.holds, proof.doubts
-                if proof.holds or (
-                    proof.stopped and (spec.time_limit or proof.stopped == "interrupted" or not reasons)
-                ):
+                findings.method, findings.bound, doubt = proof.technique, proof.bound, proof.doubt
+                if doubt is None or proof.stopped == "interrupted":
+                    findings.complete, findings.stopped = proof.holds, proof.stopped
                     return
-                findings.stopped = None
             if size > affordable:
-                findings.notes += [Text("There is no proof by stages: {reason}.", reason=r) for r in reasons[:1]]
+                findings.notes.append(Text("There is no proof by stages: {reason}.", reason=doubt))
         if spec.method == "exhaustive" or (automatic and size <= affordable):
             findings.method, ledger.activity = "enumeration", Text("Trying every design")
             points = self.space.points()
-            while batch := list(islice(points, _BATCH)):
+            while batch := list(islice(points, _BATCH * ledger.pool.workers)):
                 ledger.share = len(ledger.identities) / size
                 ledger.assess(batch)
         else:

@@ -6,8 +6,9 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import product
+from operator import le
 
 from components.text import Text
 from explore.engines.answers import Estimate
@@ -48,7 +49,7 @@ class Proof:
     holds: bool = True  # the best of them, or their front, is that of the whole space
     bound: Estimate | None = None
     stopped: Stop | None = None
-    doubts: list[Text] = field(default_factory=list)
+    doubt: Text | None = None  # why it does not hold, unless for lack of time
 
 
 def prove(ledger: Ledger) -> Proof:
@@ -115,6 +116,7 @@ class _Prover:
         now = time.monotonic()
         self.give_up = now + (ledger.deadline - now) / 2  # which leaves time for a search without a proof
         self.spent = 0.0
+        self.unconfirmed: list[Outcome] = []  # the best of their cases by stages, but not shown feasible as a whole
 
     def run(self) -> Proof:
         self.ledger.activity = Text("Solving the stages")
@@ -126,7 +128,17 @@ class _Prover:
         self.ledger.report()
         objectives = self.ledger.objectives
         found = [self._settle(case, objectives) for case in cases]
-        if self.proof.holds and not any(outcome.feasible for outcome in self.ledger.solved):
+        feasible = [
+            outcome for outcome in self.ledger.solved if outcome.feasible and "simulation" not in outcome.methods
+        ]
+        for outcome in self.unconfirmed:
+            if not any(all(map(le, other.worst_case, outcome.best_case)) for other in feasible):
+                reason = outcome.error or ", ".join(outcome.unmet) or "simulation"
+                self.proof.holds = False
+                self.proof.doubt = Text(
+                    "the best design by stages is not confirmed as a whole ({reason})", reason=reason
+                )
+        if self.proof.holds and not feasible:
             for case in cases:
                 self._find_nearest(case)
             self.ledger.assess([leanest(self.ledger)])
@@ -175,11 +187,7 @@ class _Prover:
             if outcome.solved and not _agree(objectives[0], outcome, composition.first_objective(scores[0])):
                 raise Inseparable(Text("the stages do not add up to the whole design"))
             if not outcome.feasible or "simulation" in outcome.methods:
-                self.proof.holds = False
-                reason = outcome.error or ", ".join(outcome.unmet) or "simulation"
-                self.proof.doubts.append(
-                    Text("the best design by stages is not confirmed as a whole ({reason})", reason=reason)
-                )
+                self.unconfirmed.append(outcome)
         return composition.first_objective(allocation.bound) if allocation.bound < math.inf else None
 
     def _find_nearest(self, case: Staged) -> None:

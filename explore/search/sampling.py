@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -17,10 +18,10 @@ if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
 # The share of the budget that may be spent by the end of the greedy build-up, the first local search and Optuna.
-_GREEDY, _FIRST_CLIMB, _SAMPLED = 0.25, 0.45, 0.75
+_GREEDY, _FIRST_CLIMB, _SAMPLED = 0.2, 0.55, 0.75
 _POINTS_PER_TRIAL = 30  # designs that are over a limit, or repeat another, are not counted, but they do take time
-_IDLE_ROUNDS = 10  # without a new design, after which the sampler starts afresh
-_RESTARTS = 5
+_PROPOSALS = 4, 20  # that the sampler may make for each design to solve: with local search to follow, and without
+_IDLE_PROPOSALS = 60  # in a row that bring hardly a new design, after which it has converged and starts afresh
 _TPE_BATCH = 4
 
 
@@ -28,48 +29,53 @@ def sample(ledger: Ledger, trials: int, settings: SamplerSettings, seed: int) ->
     """Solve at most `trials` designs, in pursuit of the best."""
     start = ledger.evaluations
     ledger.budget = start + trials
-    most_points = len(ledger.identities) + _POINTS_PER_TRIAL * trials
-    local = LocalSearch(ledger, most_points)
+    most_points = min(len(ledger.identities) + _POINTS_PER_TRIAL * trials, ledger.space.size)
+    seeds = random.Random(seed)
+    local = LocalSearch(ledger, most_points, seed)
 
     def phase(activity: Text, share: float, work: Callable[[], object]) -> None:
         ledger.activity, ledger.allowance = activity, start + max(1, int(share * trials))
         with suppress(Spent):
             work()
 
-    def optuna() -> None:
-        for restart in range(_RESTARTS):
-            _evolve(
-                ledger, settings, (seed + 7919 * restart) % 2**32, most_points, seeded=settings.guided and not restart
-            )
+    def optuna(proposals_each: int) -> None:
+        proposals = proposals_each * (ledger.allowance - ledger.evaluations)
+        seeded = settings.guided
+        while proposals > 0 and ledger.evaluations < ledger.allowance and len(ledger.identities) < most_points:
+            proposals -= _evolve(ledger, settings, seeds.getrandbits(32), proposals, seeded)
+            seeded = False
 
     if settings.guided:
         phase(Text("Building a greedy design"), _GREEDY, lambda: list(build_up(ledger, lazy=True)))
         phase(Text("Local search"), _FIRST_CLIMB, lambda: local.run(to_the_end=False))
-        phase(Text("Optuna"), _SAMPLED, optuna)
+        phase(Text("Optuna"), _SAMPLED, lambda: optuna(_PROPOSALS[0]))
         phase(Text("Local search"), 1, lambda: local.run(to_the_end=True))
-    phase(Text("Optuna"), 1, optuna)
+    phase(Text("Optuna"), 1, lambda: optuna(_PROPOSALS[1]))
 
 
-def _evolve(ledger: Ledger, settings: SamplerSettings, seed: int, most_points: float, seeded: bool) -> None:
-    """The sampler has a study of its own in memory, where repeated and over-limit designs teach it too."""
-    space = ledger.space
-    if ledger.evaluations >= ledger.allowance or len(ledger.identities) >= min(most_points, space.size):
-        return
+def _evolve(ledger: Ledger, settings: SamplerSettings, seed: int, proposals: float, seeded: bool) -> int:
+    """Run the sampler until it converges, and give the number of its proposals.
+
+    It has a study of its own in memory, where repeated and over-limit designs teach it too.
+    """
     import optuna
 
+    space = ledger.space
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=_sampler(settings, seed), directions=["minimize"] * len(ledger.objectives))
     if seeded:
         for outcome in sorted(ledger.solved, key=lambda outcome: outcome.rank)[: settings.population // 2]:
             study.enqueue_trial(space.to_params(outcome.point))
-    idle = 0
-    while idle < _IDLE_ROUNDS and len(ledger.identities) < most_points:
+    idle = made = 0
+    while idle < _IDLE_PROPOSALS and made < proposals:
         ledger.check_time()
         known = len(ledger.outcomes)
         trials = [_ask(study, ledger) for _ in range(_TPE_BATCH if settings.name == "tpe" else settings.population)]
         for trial, outcome in zip(trials, ledger.assess(space.from_params(t.params) for t in trials), strict=True):
             _tell(study, trial, outcome)
-        idle = 0 if len(ledger.outcomes) > known else idle + 1
+        made += len(trials)
+        idle = 0 if len(ledger.outcomes) > known + len(trials) // 10 else idle + len(trials)
+    return made
 
 
 def _sampler(settings: SamplerSettings, seed: int) -> BaseSampler:

@@ -52,7 +52,7 @@ class Space:
             if isinstance(decision, Choice)
             and (self.is_group(position) or any(isinstance(option, dict) for option in decision.options))
         ]
-        self._built = lru_cache(maxsize=1024)(self._build)
+        self._built = lru_cache(maxsize=256)(self._build)
         self._frame = lru_cache(maxsize=1024)(self._build_frame)
         self._applies = lru_cache(maxsize=4096)(self._key_applies)
         self._check_groups()

@@ -73,10 +73,14 @@ class Summary:
             over_limit=len(usable) - len(ledger.solved),
             skipped=skipped,
             stopped=findings.stopped,
-            notes=(*findings.notes, *self._doubts(winners)),
+            notes=(*findings.notes, *self._remarks(winners)),
         )
 
-    def _doubts(self, winners: Sequence[Outcome]) -> Iterator[Text]:
+    def _remarks(self, winners: Sequence[Outcome]) -> Iterator[Text]:
+        if len(winners) == 1 and len(self.ledger.objectives) == 1:
+            made = self._layout(winners[0]).choices
+            if idle := [decision.key for decision in self.ledger.space.decisions if decision.key not in made]:
+                yield Text("No difference is made to this layout by: {keys}.", keys=", ".join(idle))
         chosen = {winner.identity for winner in winners}
         rivals = [o for o in racing.contenders(self.ledger.solved) if o.identity not in chosen]
         if undecided := sum(not rival.feasible for rival in rivals):
@@ -126,6 +130,9 @@ class Summary:
     def _relevant(self, outcome: Outcome, probe: bool) -> list[int]:
         """The decisions that make a difference to this design. Without `probe`, as far as the search has seen."""
         space, known = self.ledger.space, self.ledger.identities
+
+        if not probe and len(known) == len(self.ledger.outcomes):
+            return list(range(len(space.decisions)))
 
         def matters(position: int) -> bool:
             if isinstance(decision := space.decisions[position], Members) and probe:

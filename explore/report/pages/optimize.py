@@ -13,7 +13,7 @@ from explore.report.pages.figures import LABELS
 from explore.search.result import Binding, Layout, Objective, Optimization
 from explore.studies.requirements import loss
 
-_CHOICES_IN_VERDICT = 4
+_FEW_DECISIONS = 4
 _ROWS_IN_TERMINAL = 25
 _REASONS_SHOWN = 3
 
@@ -93,7 +93,7 @@ def _verdict(result: Optimization) -> Cell:
         )
         return Cell(_sentences([front, certainty]), "good")
     build = Text("Build the layout below.")
-    if 0 < len(best.choices) <= _CHOICES_IN_VERDICT:
+    if 0 < len(best.choices) <= _FEW_DECISIONS:
         build = Text("Build {layout}.", layout=_choices(best.choices))
     value = figures.brief_value(objective.measure, best.measures[objective.measure])
     if best.evaluation.requirements:
@@ -109,7 +109,7 @@ def _sentences(parts: Sequence[Text]) -> Text:
 
 
 def _choices(choices: Mapping[str, str]) -> str:
-    return ", ".join(f"{name}={choice}" for name, choice in choices.items())
+    return ", ".join(f"{name}: {choice}" if "×" in choice else f"{name}={choice}" for name, choice in choices.items())
 
 
 def _obstacle(binding: Binding) -> Text:
@@ -171,15 +171,18 @@ def _figures(result: Optimization, best: Layout) -> Table:
 
 
 def _side_by_side(result: Optimization, title: Text, layouts: Sequence[Layout], numbered: bool = False) -> Table:
-    """Beside a single best design, each is told by how it differs from that."""
+    """A few decisions get a column each. With many, a design is told by how it differs from the best."""
     measures = _headline(result, layouts)
     base = result.best.choices if result.best and not numbered else {}
-    long = len(base) > _CHOICES_IN_VERDICT
+    names = list(dict.fromkeys(name for choices in (base, *(layout.choices for layout in layouts)) for name in choices))
+    few = len(names) <= _FEW_DECISIONS
     rows: list[list[str | Cell]] = []
     for place, layout in enumerate(layouts, 1):
-        shown = {name: choice for name, choice in layout.choices.items() if not long or base.get(name) != choice}
-        rows.append([*[str(place)] * numbered, _choices(shown), *figures.measure_cells(layout.evaluation, measures)])
-    columns = [Column(Text("What differs") if long else Text("Layout")), *figures.measure_columns(measures)]
+        differences = {name: choice for name, choice in layout.choices.items() if base.get(name) != choice}
+        choices = [layout.choices.get(name, "—") for name in names] if few else [_choices(differences)]
+        rows.append([*[str(place)] * numbered, *choices, *figures.measure_cells(layout.evaluation, measures)])
+    headings = names if few else [Text("What differs") if base else Text("Layout")]
+    columns = [*map(Column, headings), *figures.measure_columns(measures)]
     if not all(layout.feasible for layout in layouts):
         columns.append(Column(Text("Requirements")))
         for row, layout in zip(rows, layouts, strict=True):
@@ -238,15 +241,7 @@ def _course(result: Optimization) -> Table:
         facts[Text("Over a limit, not solved")] = str(result.over_limit)
     if result.skipped:
         facts[Text("Invalid or unsolvable")] = str(sum(result.skipped.values()))
-    if result.bound:
-        measure = result.objectives[0].measure
-        facts[Text("No design has a better {measure} than", measure=_in_sentence(measure))] = figures.brief_value(
-            measure, result.bound
-        )
-    if names := list(file_names(result)):
-        facts[Text("Design files")] = ", ".join(names) if len(names) < 3 else f"{names[0]} … {names[-1]}"
-    rows: list[list[str | Cell]] = [[fact, value] for fact, value in facts.items()]
-    return Table(Text("The search"), [Column(""), Column("")], rows, list(_remarks(result)))
+    return Table(Text("The search"), [*map(Column, facts)], [[*facts.values()]], list(_remarks(result)))
 
 
 def _remarks(result: Optimization) -> Iterator[Text]:
@@ -254,6 +249,13 @@ def _remarks(result: Optimization) -> Iterator[Text]:
         yield Text("The search was interrupted: this is the best so far.")
     elif result.stopped:
         yield Text("Time ran out: this is the best so far. search.time_limit=SECONDS allows more.")
+    if result.bound:
+        measure = result.objectives[0].measure
+        value = figures.brief_value(measure, result.bound)
+        yield Text("No design has a better {measure} than {value}.", measure=_in_sentence(measure), value=value)
     yield from result.notes
+    if names := list(file_names(result)):
+        files = ", ".join(names) if len(names) < 3 else f"{names[0]} … {names[-1]}"
+        yield Text("The run folder has the chosen designs as files to evaluate: {files}", files=files)
     for reason, count in sorted(result.skipped.items(), key=lambda item: -item[1])[:_REASONS_SHOWN]:
         yield Text("Skipped ({count}): {reason}", count=count, reason=reason.partition("\n")[0])

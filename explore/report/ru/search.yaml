@@ -96,10 +96,11 @@
 "Combinations": "Сочетаний"
 "Over a limit, not solved": "Сверх ограничений, не рассчитано"
 "Invalid or unsolvable": "Недопустимых или нерешаемых"
-"No design has a better {measure} than": "Граница показателя «{measure}» для всех вариантов"
-"Design files": "Файлы вариантов"
 
 # Remarks
+"No design has a better {measure} than {value}.": "Ни у одного варианта показатель «{measure}» не лучше, чем {value}."
+"The run folder has the chosen designs as files to evaluate: {files}": "Выбранные варианты сохранены в папке запуска как готовые к расчёту файлы: {files}"
+"No difference is made to this layout by: {keys}.": "На этот вариант не влияют: {keys}."
 "Skipped ({count}): {reason}": "Пропущено ({count}): {reason}"
 "The search was interrupted: this is the best so far.": "Поиск прерван: показано лучшее из найденного."
 "Time ran out: this is the best so far. search.time_limit=SECONDS allows more.": "Время истекло: показано лучшее из найденного. Его можно увеличить: search.time_limit=СЕКУНДЫ."

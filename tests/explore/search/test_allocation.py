@@ -97,6 +97,12 @@ def test_optimum_and_front_are_those_of_enumeration(seed, logic):
         assert chosen[: 1 if len(sought) == 1 else None] == pytest.approx(expected, rel=1e-10, abs=0)
 
 
+def test_limits_that_can_each_be_kept_but_not_together():
+    stages = [Stage(np.array([[1.0, 9, 0.1], [3, 6.5, 0.1], [9, 1, 0.2], [6.5, 3, 0.3]]))] * 3
+    found = allocate(Problem(stages, [LOSS], [Criterion((0,), 12), Criterion((1,), 12)]))
+    assert (found.complete, len(found.choices)) == (True, 0)
+
+
 def test_a_tie_goes_to_the_cheaper():
     stages = [Stage(np.array([[5.0, 1, 0.1], [3, 2, 0.1], [1, 1, 0.4]])), Stage(np.array([[2.0, 1, 0.2], [4, 0, 0.2]]))]
     assert allocate(Problem(stages, [LOSS], [], [COST, MASS])).choices[0].tolist() == [1, 0]

@@ -169,9 +169,9 @@ def every_chain():
 
 @pytest.mark.parametrize("sampler", ["nsga2", "tpe", "random"])
 def test_optuna_keeps_to_its_budget_and_solves_nothing_twice(sampler, solved):
-    result = optimize(load(chain(method="optuna", trials=70), {"sampler": sampler}))
+    result = optimize(load(chain(method="optuna", trials=90), {"sampler": sampler}))
     models = [model for model, _, measures in solved if measures == ("reliability",)]
-    assert (result.proven, result.evaluations, len(models), len(set(models))) == (False, 70, 70, 70)
+    assert (result.proven, result.evaluations, len(models), len(set(models))) == (False, 90, 90, 90)
     assert all(model.totals["cost"] <= 41 for model in models)
     assert result.best.measures["reliability"].value == pytest.approx(
         max(r for r, c in every_chain() if c <= 41), rel=1e-12
@@ -180,7 +180,7 @@ def test_optuna_keeps_to_its_budget_and_solves_nothing_twice(sampler, solved):
 
 def test_a_real_key_is_brought_to_its_limit():
     data = module(
-        {"vary": {"params.mtbf": {"min": "100 h", "max": "1.5 y", "log": True}}, "trials": 60, "minimize": "cost"}
+        {"vary": {"params.mtbf": {"min": "100 h", "max": "1.5 y", "log": True}}, "trials": 100, "minimize": "cost"}
     )
     data["params"]["mtbf"] = "100 h"
     data["blocks"]["unit"] = {"mtbf": "${params.mtbf}", "cost": "${params.mtbf} / (1 h)"}
