@@ -29,11 +29,12 @@ def inputs_section(design: Design, evaluations: Sequence[Evaluation], say: Say) 
         else Text("{method} ({engine})", method=METHODS[method], engine=engine)
         for method, engine in methods
     )
+    engine = design.engine.model_dump(exclude={"seed"}, exclude_none=True)
     facts = {
         Text("Design file"): design.path.name if design.path else "",
         Text("Overrides"): settings(design.overrides),
         Text("Methods"): numbers.listed(dict.fromkeys(used)),
-        Text("Engine settings"): settings(design.engine.model_dump(exclude={"seed"}, exclude_none=True)),
+        Text("Engine settings"): settings(engine) if evaluations else "",
         Text("Seed"): str(design.engine.seed),
         Text("Versions"): f"srn {explore.__version__}, Python {platform.python_version()}, NumPy {np.__version__}",
     }
@@ -43,7 +44,7 @@ def inputs_section(design: Design, evaluations: Sequence[Evaluation], say: Say) 
         if v
     )
     shown = {key: _beginning(value) for key, value in design.resolved.items()}
-    notes = [Text("The design as it was solved, with config groups, overrides and tables of parts filled in.")]
+    notes = [Text("The run's starting design, with config groups, overrides and tables of parts filled in.")]
     if shown != design.resolved:
         notes.append(Text("Long lists are cut short here."))
     notes.append(Text("In the run folder, design.yaml has it in full, and run.json has the command and all versions."))

@@ -15,7 +15,7 @@ Engine settings: Настройки решателя
 Seed: Начальное число генератора
 Versions: Версии
 "{method} ({engine})": "{method} ({engine})"
-The design as it was solved, with config groups, overrides and tables of parts filled in.: Описание системы в том виде, в каком оно рассчитано, — с подставленными группами конфигурации, переопределениями и таблицами элементов.
+The run's starting design, with config groups, overrides and tables of parts filled in.: Исходное описание системы с подставленными группами конфигурации, переопределениями и таблицами элементов.
 Long lists are cut short here.: Длинные списки здесь сокращены.
 In the run folder, design.yaml has it in full, and run.json has the command and all versions.: В папке результатов файл design.yaml содержит его полностью, а run.json — команду и все версии.
 
@@ -80,6 +80,8 @@ A dashed red line is a requirement.: Красная штриховая лини�
 A hollow marker is a design that does not meet all its requirements.: Полый маркер — вариант, который удовлетворяет не всем требованиям.
 Whiskers on simulated figures span the 95% interval.: Отрезки у результатов моделирования — 95%-й доверительный интервал.
 Whiskers on bounded figures span the certain bounds.: Отрезки у двусторонних оценок — гарантированные границы.
+Where no failure was seen, the marker is at the bound.: Где отказов не наблюдалось, маркер стоит на границе интервала.
+Where no failure was seen, there is only the band.: Где отказов не наблюдалось, показана только полоса.
 On a scale of nines, each further nine is ten times less chance of failure.: На шкале девяток каждая следующая девятка — в десять раз меньшая вероятность отказа.
 
 Availability over time: Функция готовности
@@ -140,7 +142,7 @@ A row with very many changes shows the worst state in each slice of time.: В с
 Blocks that matter most: Наиболее значимые блоки
 "{name} (rough)": "{name} (приближённо)"
 Share of system failures: Доля отказов системы
-Criticality is the share by which the chance of the system being down would fall if the block never failed.: Критичность — доля, на которую снизилась бы вероятность неработоспособности системы, если бы блок не отказывал.
+Criticality is the share by which the system's chance of being down falls if the block never fails.: Критичность — доля, на которую снизилась бы вероятность неработоспособности системы, если бы блок не отказывал.
 The share of system failures counts those in which the block went down too.: В долю отказов системы входят те, при которых отказал и этот блок.
-A group includes its members, so the bars do not add up to 100%.: Группа включает свои элементы, поэтому сумма столбцов не равна 100%.
+Blocks fail together, and a group includes its members, so the bars need not add up to 100%.: Блоки отказывают совместно, а группа включает свои элементы, поэтому сумма может отличаться от 100%.
 "Elements that are not ranked, and may matter more: {count}.": "Элементов, значимость которых не вычислена и может быть выше: {count}."

@@ -14,7 +14,7 @@ from explore.engines.answers import Estimate
 from explore.report import numbers
 from explore.report.html.lettering import shorten, wrap
 from explore.report.html.markup import Content, Markup, Say, tag
-from explore.report.html.plots.scales import MeasureScale
+from explore.report.html.plots.scales import MeasureScale, is_only_a_bound
 from explore.report.pages.figures import LABELS, brief_value
 
 Spec = dict[str, Any]
@@ -129,12 +129,14 @@ def widths(count: int) -> list[int]:
 
 def reading_notes(scales: Sequence[MeasureScale], estimates: Iterable[Estimate], hollow: bool) -> list[Text]:
     """The sentences of a caption that explain the signs in use."""
-    methods = {estimate.method for estimate in estimates}
+    inexact = [estimate for estimate in estimates if estimate.method != "exact"]
+    methods = {estimate.method for estimate in inexact}
     notes = [
         (any(scale.limits for scale in scales), Text("A dashed red line is a requirement.")),
         (hollow, Text("A hollow marker is a design that does not meet all its requirements.")),
         ("simulation" in methods, Text("Whiskers on simulated figures span the 95% interval.")),
         ("bounds" in methods, Text("Whiskers on bounded figures span the certain bounds.")),
+        (any(map(is_only_a_bound, inexact)), Text("Where no failure was seen, the marker is at the bound.")),
         (
             any(each.scale.logarithmic and each.scale.complement for each in scales),
             Text("On a scale of nines, each further nine is ten times less chance of failure."),

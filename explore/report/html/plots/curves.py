@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from components.model import Model
 from components.text import Text
@@ -49,7 +50,7 @@ def _views(curves: dict[str, Curve], model: Model) -> list[_View]:
     if failure is not None:
         caption = Text("The chance of no system failure from the start up to each time.")
         views.append(_View(failure, LABELS["reliability"], caption, "reliability", complement=True))
-        if failure.value.any():
+        if len(np.unique(failure.value[failure.value > 0])) > 1:
             caption = Text("The chance of a system failure by each time; the log scale shows its early, small values.")
             views.append(_View(failure, LABELS["unreliability"], caption, "unreliability", logarithmic=True))
     # Without repair, availability only repeats reliability.
@@ -86,6 +87,10 @@ def _same(first: Curve, second: Curve) -> bool:
     return first.value.shape == second.value.shape and np.allclose(first.value, second.value, rtol=1e-6, atol=0)
 
 
+def _unseen(curve: Curve) -> NDArray[np.bool_]:
+    return np.logical_and(curve.value == 0, curve.high > 0)
+
+
 def _limits(evaluation: Evaluation, view: _View) -> tuple[Requirement, ...]:
     """The requirements on a curve's end. On a linear scale, one that is far off would press the curve flat."""
     limits = []
@@ -105,6 +110,8 @@ def _notes(evaluation: Evaluation, view: _View) -> list[Text]:
         "bounds": [Text("The truth is certainly within the band.")],
         "exact": [],
     }[view.curve.method]
+    if _unseen(view.curve).any():
+        notes.append(Text("Where no failure was seen, there is only the band."))
     if _limits(evaluation, view):
         notes.append(Text("The dashed red line is required at the end of the mission."))
     return notes
@@ -114,7 +121,8 @@ def _chart(evaluation: Evaluation, view: _View, width: int, say: Say) -> Chart:
     curve, end = view.curve, evaluation.design.model.mission.time
     unit, unit_name = (_YEAR, Text("Time, years")) if end >= 2 * _YEAR else (1, Text("Time, h"))
     x = {"range": [0, end / unit], "title": {"text": say(unit_name)}, "exponentformat": "none", "nticks": 9}
-    values, lows, highs = curve.value.tolist(), curve.low.tolist(), curve.high.tolist()
+    values = np.where(_unseen(curve), np.nan, curve.value).tolist()
+    lows, highs = curve.low.tolist(), curve.high.tolist()
     limits = _limits(evaluation, view)
     sizes = [*values, *highs, *(limit_size(limit, view.complement) for limit in limits)]
     sizes = [size for size in sizes if 0 < size < np.inf]

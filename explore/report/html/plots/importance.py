@@ -32,9 +32,7 @@ class _Share:
 _SHARES = (
     _Share(
         Text("Criticality"),
-        Text(
-            "Criticality is the share by which the chance of the system being down would fall if the block never failed."
-        ),
+        Text("Criticality is the share by which the system's chance of being down falls if the block never fails."),
         charts.ORANGE,
         lambda figures: figures.criticality,
         lambda figures: figures.method,
@@ -92,7 +90,7 @@ def importance_figure(spots: WeakSpots, model: Model, say: Say) -> Markup | None
     chart = Chart("", list(map(bars, shares)), x, y, height=56 + (8 + 11 * len(shares)) * len(shown))
     caption = [
         *(share.meaning for share in shares),
-        Text("A group includes its members, so the bars do not add up to 100%."),
+        Text("Blocks fail together, and a group includes its members, so the bars need not add up to 100%."),
     ]
     can_fail = (element for index, element in model.elements.items() if element.down and index != model.system)
     if unknown := sum(element.path not in spots.by_path for element in can_fail):

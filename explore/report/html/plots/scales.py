@@ -110,13 +110,13 @@ class MeasureScale:
         for estimate in estimates:
             size = estimate.opposite() if complement else estimate
             # An interval that reaches 0 or infinity runs off the plot, and does not stretch it.
-            sizes += [size.value, *(end for end in (size.low, size.high) if 0 < end < math.inf)]
+            sizes += [_shown(size), *(end for end in (size.low, size.high) if 0 < end < math.inf)]
         return cls(measure, Scale.over(sizes, complement, False if known.family == "total" else None), limits)
 
     def place(self, estimate: Estimate) -> tuple[float, float, float]:
         """Where the value lies, and how far its interval reaches below and above."""
         size = estimate.opposite() if self.scale.complement else estimate
-        middle, *ends = (self.scale.place(each) or 0.0 for each in (size.value, size.low, size.high))
+        middle, *ends = (self.scale.place(each) or 0.0 for each in (_shown(size), size.low, size.high))
         return middle, round(middle - min(ends), 5), round(max(ends) - middle, 5)
 
     def place_limit(self, limit: Requirement) -> float:
@@ -125,6 +125,16 @@ class MeasureScale:
     @property
     def title(self) -> str:
         return titled(LABELS[self.measure], MEASURES[self.measure].unit, self.scale)
+
+
+def is_only_a_bound(estimate: Estimate) -> bool:
+    """Whether it rests on no observed event."""
+    return _shown(estimate.smaller) != estimate.smaller.value
+
+
+def _shown(size: Estimate) -> float:
+    """No failure seen is not a failure probability of 0: the bound stands for it, as in the tables."""
+    return size.high if size.value == 0 else size.low if size.value == math.inf else size.value
 
 
 def limit_size(limit: Requirement, complement: bool) -> float:

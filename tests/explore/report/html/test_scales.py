@@ -43,6 +43,14 @@ def test_whiskers_of_a_reliability_point_the_right_way():
     assert MeasureScale.of("reliability", [estimate]).place(estimate) == (0.75, 0.75, 0.25)
 
 
+def test_no_failure_seen_is_drawn_as_a_bound_and_not_as_certainty():
+    unseen = Estimate(0, 0, 1e-4, "simulation").opposite()
+    scale = MeasureScale.of("reliability", [reliability(1e-2), unseen, reliability(1e-6)])
+    middle, below, above = scale.place(unseen)
+    assert (middle, below) == (ticks(scale.scale)["0.9999"], 0)
+    assert middle + above > scale.scale.axis(str)["range"][1]
+
+
 def test_zero_and_infinity_get_places_of_their_own():
     scale = Scale.over([0, 1e-3, 1e3, math.inf])
     marks = ticks(scale)
