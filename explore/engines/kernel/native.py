@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numba
@@ -16,7 +16,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import serialize, types
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.runtime import rtsys
@@ -121,6 +122,32 @@ lower_getattr_generic(RecordType)(_get_field)
 lower_setattr_generic(RecordType)(_set_field)
 
 
+class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """The code of a function that only compiled code calls.
+
+    Numba would optimise it and turn it into machine code together with all that it calls, and again in each caller.
+    Leaving both to the entry halves the time to compile.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def __init__(self, typing_context: Any, target_context: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing_context, target_context, _PartLibrary(target_context.codegen(), "part"), *rest)
+
+
 def _codes(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
@@ -154,6 +181,7 @@ class Kernel(NullCache):  # type: ignore[misc]
             forceinline=inline,
             no_cpython_wrapper=not is_entry,
             no_cfunc_wrapper=True,
+            pipeline_class=Compiler if is_entry else _PartCompiler,
         )
         self._note(function.__module__, function.__name__, function.__defaults__, inline)
         for code in _codes(function.__code__):

@@ -3,7 +3,7 @@
 import math
 
 from explore.engines.kernel.compiler import inline
-from explore.engines.kernel.machine import NONE
+from explore.engines.kernel.machine import NONE, RESTARTED, TOUCHED
 from explore.engines.kernel.step import timer_law, timer_law_in
 from explore.engines.kernel.streams import uniform
 from explore.engines.simulate.run import Run
@@ -44,6 +44,9 @@ def review(run: Run, timer: int, restarted: bool) -> None:
     law = timer_law(run, timer)
     if not (restarted or cyclic) and law == run.law_now[timer] and not (tilted and _has_moved(run, timer)):
         return
+    run.stirred[timer] = max(run.stirred[timer], RESTARTED if restarted else TOUCHED)
+    if cyclic or (run.period[timer] > 0 and law != NONE):
+        run.quiet = 0  # it follows the time of day, so no two rounds of a loop are alike
     if run.law_now[timer] != NONE and (tilted or not restarted):
         _catch_up(run, timer)
         if tilted:
@@ -84,6 +87,8 @@ def _hazard(run: Run, timer: int) -> float:
 
 def _due(run: Run, timer: int, law: int, tilted: bool) -> float:
     shape, old_shape = run.law_shape[law], run.shape_now[timer]
+    if shape != old_shape and shape != FIXED:
+        run.quiet = 0
     if old_shape == NONE:
         run.age[timer] = 0.0
         if tilted:
@@ -102,6 +107,15 @@ def _due(run: Run, timer: int, law: int, tilted: bool) -> float:
         redraw(run, timer, _ageing(run, timer, 0.0, cycle) / cycle if cycle else 1 / run.law_scale[law])
     left = max(age_at(run, shape, run.threshold[timer]) - run.age[timer], 0.0)
     return _time_to_age(run, timer, left) if run.cyclic[timer] else run.now + left * run.law_scale[law]
+
+
+def age_now(run: Run, timer: int) -> float:
+    """Of a timer that is neither quick nor cyclic."""
+    if run.shape_now[timer] == NONE:
+        return 0.0
+    if run.law_now[timer] == NONE or run.now == run.since[timer]:
+        return run.age[timer]
+    return run.age[timer] + (run.now - run.since[timer]) / run.law_scale[run.law_now[timer]]
 
 
 def _catch_up(run: Run, timer: int) -> None:

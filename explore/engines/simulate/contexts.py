@@ -17,9 +17,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from components.conditions import CounterValue, SetCounter, SetMode, SetState, readings
+from components.conditions import CounterValue, InMode, InPhase, SetCounter, SetMode, SetState, readings
 from components.laws import Law
-from components.model import FAILED, Element, Group, Model, Standby, Vote
+from components.model import FAILED, Element, Group, Logic, Model, Standby, Vote
 from explore.engines.kernel import machine as codes
 from explore.engines.kernel.circuit import flatten
 from explore.engines.kernel.machine import NONE
@@ -166,8 +166,8 @@ class _Finder:
             if index not in self.outermost or group.shock or index in ruled:
                 pairs += [(("node", index), ("node", member)) for member in group.inputs]
                 ruled.update(group.inputs if index in ruled else ())
-            if not isinstance(group.structure, Vote | Standby):
-                reads = readings(getattr(group.structure, "condition", 0))
+            if isinstance(group.structure, Logic):
+                reads = readings(group.structure.condition)
                 pairs += [(("node", index), ("counter", r.counter)) for r in reads if isinstance(r, CounterValue)]
         for index, element in model.elements.items():
             for kind in ("crew", "stock"):
@@ -316,9 +316,13 @@ class _Finder:
     def _tally_near(self, things: list[tuple[str, int]], timer_keys: list[int]) -> None:
         model, first_up = self.model, self.tables.fields["first_up"]
         near: dict[tuple[str, int], set[object]] = defaultdict(set)
+        by_phase: set[int] = set()  # groups that go up and down with the cycle
         for index, group in model.groups.items():
+            reads = readings(group.structure.condition) if isinstance(group.structure, Logic) else ()
+            if any(isinstance(read, InPhase | InMode) for read in reads) or not by_phase.isdisjoint(group.inputs):
+                by_phase.add(index)
             name: object = "down", index
-            counted = [index] if _is_series(group) else group.inputs
+            counted = [node for node in ([index] if _is_series(group) else group.inputs) if node not in by_phase]
             self.tallies[name].readings = [(first_up + node, 1, 0) for node in counted]
             if len(counted) > _NARROW:
                 self.tallies[name].expected = sum(map(self._share_down, counted))
@@ -343,6 +347,9 @@ class _Finder:
     def _tally_far(self, harmful: dict[tuple[str, int], list[int]]) -> None:
         far: dict[tuple[tuple[str, int], int], _Tally] = defaultdict(_Tally)
         for index, element in self.model.elements.items():
+            laws = {law for timer in self.own_timers[index] for law in self.tables.timers[timer].laws}
+            if laws and not element.down and all(self.program.law_shape[law] == FIXED for law in laws):
+                continue  # a clock, whose rounds could not be skipped if they changed contexts
             for status in range(1, self.tables.slots[index].size):
                 tally = far[self.part(("node", index)), _key(self.place[index], status)]
                 tally.readings.append((index, 0, status))
@@ -350,9 +357,6 @@ class _Finder:
                     tally.expected += self._share_down(index)
         for owner, kind, reading in self._slot_readings():
             far[self.part(owner), _key(self._place_of(owner), kind.name, reading[2])].readings.append(reading)
-        if self.program.fields["silent_timer"] == NONE and self.model.mission.cycle:
-            for part in harmful:
-                far[part, 1].readings.append((self.tables.fields["phase_slot"], 0, NONE))
         for (part, salt), tally in far.items():
             tally.listeners = [(2 * timer + 1, salt) for timer in harmful.get(part, ())]
             self.tallies["far", part, salt] = tally

@@ -8,8 +8,9 @@ from explore.engines.kernel.signals import spread, touch
 from explore.engines.kernel.step import fire, settle, start
 from explore.engines.kernel.streams import scramble, uniform
 from explore.engines.simulate.clocks import book_all, enter, first_leaf, review, slack
-from explore.engines.simulate.run import AT_END, AT_FAILURE, CUT_SHORT, Run
-from explore.engines.simulate.shapes import age_at
+from explore.engines.simulate.run import AT_END, AT_FAILURE, CUT_SHORT, NODE_COLUMNS, Run
+from explore.engines.simulate.shapes import FIXED, age_at
+from explore.engines.simulate.skipping import FIRST_MARK, look_for_loop, system_downtime
 from explore.engines.simulate.tilts import choose_strategy, note_failure, observe, reach_threshold, touch_scope, weigh
 
 _GOES_ON = -1
@@ -48,7 +49,7 @@ def _begin(run: Run) -> None:
     run.end = run.begin + run.length
     run.events_before = run.events
     run.events += run.elements
-    run.instant_events = 0
+    run.instant_events = run.quiet = 0
     run.latest_timer = NONE
     run.system_up = 1
     run.down_so_far = 0.0
@@ -58,7 +59,8 @@ def _begin(run: Run) -> None:
     for entry in range(2 * run.leaves):
         run.calendar[entry] = math.inf
     for timer in range(run.timers):
-        run.law_now[timer] = NONE
+        run.law_now[timer] = run.shape_now[timer] = NONE
+        run.next_length[timer] = -1.0
         run.leaf_timer[run.leaf_of[timer]] = NONE
         if timer != run.silent_timer:
             touch(run, timer, RESTARTED)
@@ -79,31 +81,46 @@ def _follow(run: Run) -> int:
                 return _GOES_ON
             if _take_stock(run):
                 return AT_FAILURE
+            if run.quiet >= FIRST_MARK:
+                look_for_loop(run)
             if run.work >= run.pause_at:
                 last_event = run.events
         if run.events >= last_event:
             return CUT_SHORT if run.events - run.events_before >= run.most_events else _GOES_ON
         time = calendar[1]
-        limit = time + slack(run, time)
-        if time >= run.next_stop and (time == math.inf or time - slack(run, time) > run.next_stop):
+        margin = slack(run, time) if run.tie_share > 0 else 0.0
+        if time - margin > run.next_stop or time == math.inf:
             if _reach_stop(run, time):
                 return AT_END
             continue
-        leaf = first_leaf(run, limit)
+        leaf = first_leaf(run, time + margin)
         timer = run.leaf_timer[leaf]
         run.events += 1
         run.work += 1
-        if time - slack(run, time) > run.now:
+        if time - margin > run.now:
             run.now = time
             run.instant_events = 0
             run.latest_timer = timer
         elif _stands_still(run, timer):
             return _GOES_ON
         if run.quick[timer] and not (run.tilted and run.timer_key[timer] != 0):
-            run.last_timer, run.last_tilt = timer, 1.0
+            run.last_timer, run.last_tilt, run.quiet = timer, 1.0, 0
             _flip(run, timer, leaf)
-        elif not run.tilted or reach_threshold(run, timer):
-            fire(run, timer)
+        else:
+            _strike(run, timer)
+
+
+def _strike(run: Run, timer: int) -> None:
+    if run.tilted and not reach_threshold(run, timer):
+        run.quiet = 0
+        return
+    run.last_timer = timer
+    law, marked = run.law_now[timer], run.marked_timer
+    if run.timer_kind[timer] == run.timer_kind[marked] and run.timer_subject[timer] == run.timer_subject[marked]:
+        run.marked_lengths += run.law_scale[law]
+    fire(run, timer)
+    fixed = run.law_shape[law] == FIXED and run.period[timer] == 0 and run.choices == 0
+    run.quiet = run.quiet + 1 if fixed else 0
 
 
 @inline
@@ -113,11 +130,14 @@ def _flip(run: Run, timer: int, leaf: int) -> None:
     run.law_now[timer] = NONE
     due = math.inf
     if successor != NONE:
-        law = run.only_law[successor]
-        run.law_now[successor] = law
+        run.law_now[successor] = run.only_law[successor]
         run.leaf_timer[leaf] = successor
-        due = run.now + run.law_scale[law] * age_at(run, run.law_shape[law], -math.log(uniform(run, successor)))
+        ready = run.next_length[successor]
+        due = run.now + (ready if ready >= 0 else _draw_length(run, successor))
+        run.next_length[successor] = -1.0
     enter(run, leaf, due)
+    if successor != NONE:  # drawn ahead, as the next event would otherwise have to wait for the logarithm
+        run.next_length[timer] = _draw_length(run, timer)
     up = run.timer_source[timer]
     run.state[element] = 1 - up
     run.state[run.first_up + element] = up
@@ -126,6 +146,12 @@ def _flip(run: Run, timer: int, leaf: int) -> None:
         settle(run)
         if run.error:
             touch(run, timer, RESTARTED)  # so that the loop looks at the error
+
+
+@inline
+def _draw_length(run: Run, timer: int) -> float:
+    law = run.only_law[timer]
+    return run.law_scale[law] * age_at(run, run.law_shape[law], -math.log(uniform(run, timer)))
 
 
 def _stands_still(run: Run, timer: int) -> bool:
@@ -148,6 +174,7 @@ def _take_stock(run: Run) -> bool:
     run.reports = 0
     if failed:
         run.system_up = 0
+        run.outages += 1
         run.down_since = run.now
         if run.now > run.begin or run.begin == 0:
             run.failures[run.done] += 1
@@ -189,13 +216,12 @@ def _note_node(run: Run, node: int, up: int, system_failed: bool) -> None:
     if up == run.node_up[node]:
         return
     run.node_up[node] = up
-    tally, first = run.node_tally, 4 * node
-    system_downtime = run.down_so_far + (0.0 if run.system_up else run.now - run.down_since)
+    tally, first = run.node_tally, NODE_COLUMNS * node
     if up:
         tally[first + 1] += run.now - run.node_down_since[node]
-        tally[first + 3] += system_downtime - run.node_system_downtime[node]
+        tally[first + 3] += system_downtime(run) - run.node_system_downtime[node]
     else:
-        run.node_down_since[node], run.node_system_downtime[node] = run.now, system_downtime
+        run.node_down_since[node], run.node_system_downtime[node] = run.now, system_downtime(run)
         tally[first] += 1
         tally[first + 2] += system_failed
 
@@ -209,7 +235,7 @@ def _next_stop(run: Run) -> float:
 def _reach_stop(run: Run, next_event: float) -> bool:
     """Move on to the next stop, which comes before the next event. Tells whether the history ends there."""
     run.now = run.next_stop
-    run.latest_timer, run.last_tilt = run.timers, 1.0
+    run.latest_timer, run.last_tilt, run.quiet = run.timers, 1.0, 0
     if run.tick > 0:
         for entry in range(run.recurrences):
             if run.state[run.recurring[entry]] != run.start_state[run.recurring[entry]]:
@@ -251,7 +277,7 @@ def _finish(run: Run, ending: int) -> None:
         if run.curve_down[point]:
             run.curve_sums[point] += weight
             run.curve_sums[run.curve_points + point] += weight * weight
-    for entry in range(4 * run.nodes if run.watch_nodes else 0):
+    for entry in range(NODE_COLUMNS * run.nodes if run.watch_nodes else 0):
         run.node_sums[entry] += weight * run.node_tally[entry]
         run.node_tally[entry] = 0.0
     run.underway = False

@@ -90,6 +90,7 @@ class Pilot:
 
     def _tuned(self, plain: CompiledSampler, purpose: Purpose) -> CompiledSampler | None:
         program, wanted = plain.program, set(self.request.measures)
+        wanted = (wanted - set(self.request.incidental)) or wanted
         mission, cycles = program.model.mission.time, None
         if purpose == "reliability":
             measures = wanted & {"reliability", "unreliability"}
@@ -100,7 +101,7 @@ class Pilot:
             if "point_availability" in measures:
                 goal = replace(goal, payoffs=_share_down_and_end, band_ends=_band_ends(program))
         elif purpose == "mttf":
-            if (cycles := regeneration_cycles(program)) is None:
+            if "mttf" not in wanted or (cycles := regeneration_cycles(program)) is None:
                 return None
             measures, goal = {"mttf"}, _Goal(cycles, cycles.tick, _failed)
         else:

@@ -19,7 +19,7 @@ from explore.engines.kernel.streams import key_of
 from explore.engines.kernel.tables import build_tables
 from explore.engines.sampling.samplers import Watch
 from explore.engines.simulate.histories import simulate
-from explore.engines.simulate.run import Run
+from explore.engines.simulate.run import NODE_COLUMNS, Run
 from explore.engines.simulate.shapes import FIXED, shape_fields
 
 _WORK_BETWEEN_PAUSES = 2_000_000
@@ -152,7 +152,7 @@ class Program:
         sizes = dict(self.tables.scratch)
         for size, names in (
             (count, "ending end_time downtime failures last_outage log_weight strategy blame last_blame"),
-            (timers, "looping law_now shape_now since age threshold"),
+            (timers, "looping stirred marked_age law_now shape_now next_length since age threshold"),
             (
                 timers if tilting else 0,
                 "tilt_now key_now cell_now booked outlook fade stage stage_span stage_end ends_stage",
@@ -160,14 +160,14 @@ class Program:
             (2 * timers, "context"),
             (timers * fields["phases"], "speed"),
             (2 * fields["leaves"], "calendar leaf_timer"),
-            (fields["slots"], "start_state"),
+            (fields["slots"], "start_state marked_state"),
             (len(fields["stream_key"]), "stream_position"),
             (2 * len(fields["chance"]), "chance_counts"),
             (len(fields["chance"]), "drawn_chance"),
             (2 * levels, "level_sums"),
             (2 * points, "curve_sums curve_down"),
             (nodes, "node_up node_down_since node_system_downtime"),
-            (4 * nodes, "node_tally node_sums"),
+            (NODE_COLUMNS * nodes, "marked_tally node_tally node_sums"),
             (cells, "visited stays firings exposure"),
             (scopes, "struck_scope last_harm"),
             (scopes * fields.get("columns", 0), "log_ratio"),

@@ -47,10 +47,7 @@ def regeneration_cycles(program: Program) -> Question | None:
         return None
     alike = _interchangeable(model)
     slots = (n for n, slot in enumerate(tables.slots) if not (slot.kind == SlotKind.HOLDER and slot.index in alike))
-    # A cycle lasts about one event at least, or most would have nothing to tell. Where the phases of the mission are
-    # events, that is a single period.
-    observed = model.mission.cycle and program.fields["silent_timer"] == NONE
-    tick = period * (1 if observed else max(round(1 / rate / period), 1))
+    tick = period * max(round(1 / rate / period), 1)  # about one event long, or most cycles would tell nothing
     return Question(stop_at_failure=True, cut_at=_MOST_EVENTS, tick=tick, recurring=tuple(slots))
 
 

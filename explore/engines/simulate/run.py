@@ -5,6 +5,8 @@ from explore.engines.kernel.machine import Machine
 
 # How a history ended.
 AT_END, AT_FAILURE, CUT_SHORT = range(3)
+# For each node, as in `Missions.nodes`.
+NODE_COLUMNS = 4
 
 
 class Run(Machine):
@@ -73,10 +75,12 @@ class Run(Machine):
     events_before: int
     instant_events: int
     latest_timer: int  # the last in the order of ties to have fired at this instant
+    last_timer: int
     looping: Ints
     start_is_fixed: bool
     start_state: Ints
     system_up: int
+    outages: int
     down_since: float
     down_so_far: float
     longest_outage: float
@@ -93,10 +97,24 @@ class Run(Machine):
     leaf_timer: Ints
     law_now: Ints
     shape_now: Ints  # NONE until it first runs
+    next_length: Reals  # of a quick timer, if it is drawn already
     since: Reals
     age: Reals
     threshold: Reals  # the hazard at which it runs out
     speed: Reals  # by timer and phase, for the cyclic
+
+    # Loops of fixed times (see `skipping`).
+    quiet: int  # events in a row in which nothing was drawn
+    stirred: Ints  # by timer: UNTOUCHED, TOUCHED or RESTARTED since the mark
+    marked_quiet: int
+    marked_timer: int
+    marked_time: float
+    marked_lengths: float  # the sum of the times of that timer and its like, since the mark
+    marked_state: Ints
+    marked_age: Reals
+    marked_outages: int
+    marked_downtime: float
+    marked_tally: Reals
 
     # Importance sampling (see `tilts`).
     tilted: bool
@@ -158,7 +176,6 @@ class Run(Machine):
     context: Ints
     struck_scope: Ints  # it has brought the system down
     last_harm: Ints  # by scope: the timer
-    last_timer: int
     last_tilt: float  # under which it fired
     tilt_now: Reals
     key_now: Ints

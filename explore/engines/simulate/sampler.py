@@ -11,7 +11,7 @@ from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.sampling.samplers import Lives, Missions, Pace, Stretches, Watch, Window
 from explore.engines.simulate.program import Program, Question
-from explore.engines.simulate.run import AT_FAILURE, CUT_SHORT, Run
+from explore.engines.simulate.run import AT_FAILURE, CUT_SHORT, NODE_COLUMNS, Run
 
 PACE = Pace(batch_events=1_000_000, history_events=20_000_000, precision=0.01)
 
@@ -86,7 +86,7 @@ class CompiledSampler:
             weights * (np.asarray(run.last_outage) >= 0),
             levels,
             np.reshape(np.asarray(run.curve_sums), (2, -1)) if watch.curve_times else None,
-            np.reshape(np.asarray(run.node_sums), (-1, 4)) if watch.statistics else None,
+            np.reshape(np.asarray(run.node_sums), (-1, NODE_COLUMNS)) if watch.statistics else None,
         )
 
     def stretches(self, first: int, starts: Floats, length: float) -> Stretches:

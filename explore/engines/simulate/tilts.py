@@ -229,7 +229,7 @@ def _enter_cell(run: Run, timer: int) -> None:
     cell = _cell(run, scramble(_near_key(run, timer) + stage) | 1, timer, run.cell_parent[run.cell_now[timer]], False)
     if run.timer_family[timer] != NONE:
         cell = _cell(run, scramble(run.key_now[timer] + stage) | 1, timer, cell, True)
-    run.cell_now[timer] = cell
+    run.cell_now[timer], run.quiet = cell, 0
     _visit(run, cell)
 
 
@@ -239,11 +239,13 @@ def redraw(run: Run, timer: int, pace: float) -> None:
     `pace` is the standard age that it gains in an hour.
     """
     old_key, run.key_now[timer] = run.key_now[timer], cell_key(run, timer)
+    if old_key == run.key_now[timer]:
+        return  # `skipping` may have looked at the threshold, so it is not to be thrown away without cause
     if old_key == STAGE_OVER:
         _next_stage(run, timer)
-    elif old_key != run.key_now[timer] and run.timer_family[timer] != NONE:
+    elif run.timer_family[timer] != NONE:
         _begin_stay(run, timer, pace)
-    elif old_key != run.key_now[timer]:
+    else:
         _enter_cell(run, timer)
     cell, tilt = run.cell_now[timer], 1.0
     if run.cell_scope[cell] == run.scope:
@@ -276,7 +278,6 @@ def reach_threshold(run: Run, timer: int) -> bool:
             first, row = run.cell_scope[cell] * run.columns, cell * run.columns
             for column in range(run.columns):
                 run.log_ratio[first + column] += math.log1p(run.drag[row + column] * run.fade[timer])
-    run.last_timer = timer
     if run.timer_family[timer] != NONE:
         run.last_harm[run.timer_scope[timer]] = timer
     return True
