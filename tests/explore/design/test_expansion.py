@@ -241,7 +241,7 @@ def test_scenarios_and_requirements(design):
         (["u: {states: [a, b, c], down: c, transitions: [{from: b, to: c, rate: 1}]}"], "", "states of u: b, c."),
         (["c: {mtbf: 1}", "с: {mtbf: 1}", "g: {series: [c, с]}"], "", "look-alike"),
         (["u: {mtbf: 1, shared: true}", "g: {parallel: {u: 2}}"], "", "one and the same"),
-        ([UNIT, "g: {network: [[in, out, u], [in, uot, u]]}"], "", "lead nowhere: uot."),
+        ([UNIT, "v: {mtbf: 1}", "g: {network: [[in, out, u], [in, uot, v]]}"], "", "lead nowhere: uot."),
         (["u: {mtbf: {work: 1, launch: 2}}"], "", "the mode launch"),
     ],
 )
