@@ -3,7 +3,8 @@
 simplify, dependence, planner    which parts are independent; pieces cuts them out
 elements, parts, diagrams        closed forms, and structure by convolution and decision diagrams
 layout, reach, chains            a piece's chain, by the kernel's step; foresight and symmetry reduce it
-markov                           a chain as a part, solved by dense, sparse and occupancy
+markov                           a chain as a part, solved by dense, sparse, implicit and occupancy
+    recovery, ranked                 long-run bounds from part of a chain; one repairer, with no stored chain
 plans, quadrature, measures      from parts to measures
 """
 

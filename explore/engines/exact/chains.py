@@ -11,12 +11,12 @@ from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.exact import reach
 from explore.engines.exact.clocks import Integers, distinct
-from explore.engines.exact.foresight import recovery
 from explore.engines.exact.layout import Layout, Schedule
 from explore.engines.exact.occupancy import Indices, Rates
 from explore.engines.exact.parts import Move
 from explore.engines.exact.pieces import Piece
 from explore.engines.exact.reach import Search, unpack
+from explore.engines.exact.recovery import Recovery, recovery
 from explore.engines.exact.running import call, current_run, is_loaded
 from explore.engines.exact.simplify import Reductions
 from explore.engines.kernel.machine import NONE, TOO_MANY_CHOICES
@@ -38,6 +38,9 @@ class Entries(NamedTuple):
     rows: Indices
     columns: Indices
     weights: Floats
+
+    def plus(self, *others: "Entries") -> "Entries":
+        return Entries(*(np.concatenate([own[part] for own in (self, *others)]) for part in range(3)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,10 @@ class Chain:
     def value_count(self) -> int:
         return len(self.outputs) + (not self.complete)
 
+    @property
+    def edges(self) -> Entries:
+        return Entries(self.rates.sources, self.rates.targets, self.rates.rates)
+
     def _changes(self, entries: Entries) -> tuple[Indices, Integers, Floats]:
         """The entries that lead from one known value to another, with a code for each such move."""
         values = self.values.astype(np.int16)
@@ -72,8 +79,7 @@ class Chain:
 
     @cached_property
     def _all_changes(self) -> list[tuple[Indices, Integers, Floats]]:
-        rates = self.rates
-        return [self._changes(entries) for entries in (Entries(rates.sources, rates.targets, rates.rates), *self.ticks)]
+        return [self._changes(entries) for entries in (self.edges, *self.ticks)]
 
     @cached_property
     def _move_codes(self) -> Integers:
@@ -98,8 +104,8 @@ class Chain:
     @cached_property
     def marks(self) -> Entries:
         """What each state adds to each figure."""
-        own = (np.arange(self.size, dtype=np.int32), self.values.astype(np.int32), np.ones(self.size))
-        return Entries(*map(np.concatenate, zip(own, self._flow_marks(*self._all_changes[0]), strict=True)))
+        own = Entries(np.arange(self.size, dtype=np.int32), self.values.astype(np.int32), np.ones(self.size))
+        return own.plus(self._flow_marks(*self._all_changes[0]))
 
     @cached_property
     def tick_marks(self) -> list[Entries]:
@@ -127,6 +133,10 @@ class Builder:
     def complete(self) -> bool:
         return self.search.status == reach.COMPLETE
 
+    @cached_property
+    def recovery(self) -> Recovery | None:
+        return recovery(self.layout.graph, {family.group for family in self.layout.families}, self.search.absorbing)
+
     def extend(self, work: int) -> None:
         """Go on until the chain is complete, or as large as it may be, or this much work has been done in all."""
         global _plain_work_done  # many middling chains in a row are worth loading compiled code for, too
@@ -139,6 +149,7 @@ class Builder:
             before = search.steps
             self.native |= before >= plain_steps
             search.most_steps = min(goal, before + _SLICE_WORK // self.step_work if self.native else plain_steps)
+            search.hurried = not self.native
             self._make_room()
             call(reach.search, search, native=self.native)
             if not self.native and search.most_expanded > SMALL_CHAIN:
@@ -173,7 +184,7 @@ class Builder:
             search.state_room = room = max(2 * search.state_room, 16)
             sizes |= dict.fromkeys(("state_outputs", "state_stage", "weight", "edge_begin", "edge_stop"), room)
             sizes["rows"] = room * search.row_words
-            search.buckets = np.zeros(2 * room, np.int64) if self.native else [0] * (2 * room)  # type: ignore[assignment]
+            search.buckets = np.zeros(2 * room, np.int64) if self.native else [0] * (2 * room)
             search.bucket_mask, search.hashed = 2 * room - 1, 0
         if not search.edge_room or (search.status == reach.FULL and not sizes):
             search.edge_room = max(2 * search.edge_room, 128)
@@ -200,8 +211,9 @@ class Builder:
         numbers[known] = np.arange(len(known))
         first, debts = np.zeros(size + 1, np.int64), np.zeros(size)
         targets, rates = np.empty(search.edges, np.int32), np.empty(search.edges)
-        bound = None if self.complete else recovery(self.layout.graph)
-        owed = np.array(bound.debts if bound else [], dtype=float)
+        bound, owed = None if self.complete else self.recovery, np.zeros(0)
+        if bound is not None:
+            owed = np.array(bound.repair_debts + bound.order_debts)
         call(_gather, search, known, numbers, owed, first, targets, rates, debts, native=self.native)
         first[len(known) :] = first[len(known)]
 
@@ -239,8 +251,8 @@ class Builder:
             own = np.flatnonzero(kinds == kind)
             entries = Entries(sources[own], numbers[targets[own]], chances[own])
             if not self.complete:
-                sink = (len(known) + stages[0], len(known) + stages[1], 1.0)
-                entries = Entries(*(np.append(a, b).astype(a.dtype) for a, b in zip(entries, sink, strict=True)))
+                sinks = len(known) + np.array(stages, np.int32)
+                entries = entries.plus(Entries(sinks[:1], sinks[1:], np.ones(1)))
             ticks.append(entries)
         return ticks
 
@@ -273,6 +285,8 @@ def _gather(
                 unpack(m, target)
                 for element in range(m.elements):
                     debts[number] += m.edge_rate[edge] * owed[element] * min(m.state[element], 1)
+                for stock in range(len(owed) - m.elements):
+                    debts[number] += m.edge_rate[edge] * owed[m.elements + stock] * m.state[m.order_slot[stock]]
         if leak > 0:
             targets[count], rates[count] = len(known) + m.state_stage[source], leak
             count += 1

@@ -132,7 +132,7 @@ class Dense:
         self._places = np.zeros(chain.size, np.int64)
         for own in members:
             self._places[own] = np.arange(len(own))
-        self._rates = Entries(chain.rates.sources, chain.rates.targets, chain.rates.rates)
+        self._rates = chain.edges
         self._stages: dict[int, Stage] = {}
         self._stretches: dict[tuple[float, int], Span] = {}
         self._start = Span(chain.start[members[0]][None], np.zeros((1, chain.figures)))

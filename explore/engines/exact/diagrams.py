@@ -143,7 +143,8 @@ class Forest:
         last_use = {junction: index for index, edge in enumerate(edges) for junction in edge[:2]}
         if 1 not in last_use:
             return DOWN
-        frontier, states, steps = [0, 1], [(0, 1)], 0
+        frontier, steps = [0, 1], 0
+        states: list[tuple[int, ...]] = [(0, 1)]
         layers: list[list[list[int]]] = []
         for index, (one, other, _) in enumerate(edges):
             fresh = [junction for junction in dict.fromkeys((one, other)) if junction not in frontier]

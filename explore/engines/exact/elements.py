@@ -126,7 +126,7 @@ class _Carried:
         stepped = np.minimum(periods, _FIRST_PERIODS if self.smooth else _MOST_PERIODS)
         while len(self.carried) <= stepped.max() and self.carried[-1] < _DEAD:
             self.carried.append(self.carried[-1] + self._period_gain(np.array(self.carried[-1:])).item())
-        hazard = np.array(self.carried)[np.minimum(stepped, len(self.carried) - 1).astype(int)]
+        hazard: Floats = np.array(self.carried)[np.minimum(stepped, len(self.carried) - 1).astype(int)]
         left = np.where(hazard < _DEAD, periods - stepped, 0)
         if not left.any():
             return hazard

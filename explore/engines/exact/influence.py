@@ -66,7 +66,8 @@ def influences(
             node, signal, effect = stack.pop()
             if node < len(model.nodes):
                 if_up, if_down = effect[:, DOWN].sum(axis=0), effect[DOWN].sum(axis=0)
-                found[node] = Influence(*signal.chances, signal.flow(FALL), if_up, if_down, effect[DOWN, UP])
+                down, up = signal.chances
+                found[node] = Influence(down, up, signal.flow(FALL), if_up, if_down, effect[DOWN, UP])
             for inner, own, on_node in _inside(planner, node, view, signals, query):
                 stack.append((inner, own, _through(on_node, effect)))
     return found

@@ -62,7 +62,8 @@ class Layout:
         self.key = [field for field in self.fields if field.item != self.never]
         if reductions.forgetting:
             self._add_forgetting()
-        self._add_keys(list(families(piece, self.clocked)) if reductions.lumping else [])
+        self.families = list(families(piece, self.clocked)) if reductions.lumping else []
+        self._add_keys(self.families)
 
     def new_search(self) -> Search:
         given, timers, items = self.given, len(self.tables.timers), self.never + 1
@@ -306,7 +307,8 @@ class Layout:
         key = [field for field in self.key if field.size > 1]
         body = [field for field in self.fields if field.size > 1]
         reduced = bool(lumped) or key != body or "forgetting" in self.given
-        first_field, shifts, words = [0], [], []
+        first_field, words = [0], []
+        shifts: list[int] = []
         for fields in (key, body) if reduced else (key,):
             used = 0
             for field in fields:

@@ -18,7 +18,6 @@ from explore.engines.exact.chains import SMALL_CHAIN, Builder, Chain
 from explore.engines.exact.clocks import SAME_INSTANT, distinct
 from explore.engines.exact.dense import Dense
 from explore.engines.exact.diagrams import DOWN, UP
-from explore.engines.exact.foresight import recovery
 from explore.engines.exact.layout import too_many_ticks
 from explore.engines.exact.occupancy import TOLERANCE, Rates
 from explore.engines.exact.parts import ALTERNATES, FALL, RISE, Fates, Move, Part, Query, Signal
@@ -77,6 +76,9 @@ class Markov(Part):
         builder.extend(self.work)
         for cached in ("_solver", "_long_run", "fates"):
             vars(self).pop(cached, None)
+        if not builder.search.expanded:
+            self.states = 0
+            raise self.incomplete()
         self._stepped: dict[float, tuple[Floats, Floats] | None] = {}
         self.chain = builder.chain()
         self.complete, self.states = builder.complete, builder.search.expanded
@@ -85,7 +87,7 @@ class Markov(Part):
         self.pace = float(self.chain.rates.exits.max())
         self._widest = int(np.bincount(self.chain.stages).max())
         self.cost = 5.0 + min(self._widest, 400) ** 2 / 50
-        self.recovery = None if builder.complete else recovery(builder.layout.graph)
+        self.recovery = None if builder.complete else builder.recovery
         self.builder = None if builder.complete or builder.exhausted else builder
 
     def grow(self, most_work: int, to_complete: bool) -> bool:
@@ -123,8 +125,7 @@ class Markov(Part):
                 raise self.incomplete()
             return frozenset({ALTERNATES})
         if chain.ticks:
-            edges = zip((rates.sources, rates.targets, rates.rates), *chain.ticks, strict=True)
-            rates = Rates.of(chain.size, *map(np.concatenate, edges))
+            rates = Rates.of(chain.size, *chain.edges.plus(*chain.ticks))
         labels, closed = rates.components
         lasting = closed[labels]
         supports: dict[int, set[int]] = {}
@@ -252,7 +253,7 @@ class Markov(Part):
             return life, life
         # A history that leaves the known states fails, or starts afresh, within its debt.
         failing, slack = float(lasting[chain.values == DOWN].sum()), 1 + 4 * self._tolerance
-        return life / slack, (life + passing @ chain.debts) / failing * slack if failing else math.inf
+        return life / slack, (life + float(passing @ chain.debts)) / failing * slack if failing else math.inf
 
     @cached_property
     def _long_run(self) -> tuple[Floats, Floats]:

@@ -157,7 +157,8 @@ def _binomial(count: int, hit: Floats, miss: Floats) -> Floats:
         return np.array([miss, hit]) if count else np.ones((1, len(hit)))
     hits = np.arange(count + 1.0)[:, None]
     if count <= 40:
-        return np.array([[float(math.comb(count, k))] for k in range(count + 1)]) * hit**hits * miss ** (count - hits)
+        ways = np.array([[float(math.comb(count, k))] for k in range(count + 1)])
+        return np.asarray(ways * hit**hits * miss ** (count - hits))
     factorials = np.array([[math.lgamma(k + 1)] for k in range(count + 1)])
     log_hit, log_miss = (np.log(chance, out=np.full_like(chance, -1e6), where=chance > 0) for chance in (hit, miss))
     logs = factorials[-1] - factorials - factorials[::-1] + hits * log_hit + (count - hits) * log_miss

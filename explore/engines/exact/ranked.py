@@ -127,7 +127,8 @@ def _bounds(
 
 def _shares(own: Floats, opposite: Floats) -> Floats:
     """Each figure per hour, with itself at one of its bounds and all else at the opposite one."""
-    return own / np.array([own[DOWN] + opposite[UP], own[UP] + opposite[DOWN], opposite[DOWN] + opposite[UP]])
+    hours = [own[DOWN] + opposite[UP], own[UP] + opposite[DOWN], opposite[DOWN] + opposite[UP]]
+    return np.asarray(own / hours)
 
 
 def _sweep(

@@ -122,6 +122,7 @@ class Search(Machine):
     steps: int
     most_expanded: int
     most_steps: int
+    hurried: bool  # stop there even in the middle of a state, which may take plain Python long
     cursor: int
     first_open: int
     threshold: float
@@ -242,6 +243,8 @@ def _follow(m: Search, timer: int, rate: float, tick: int, source: int) -> None:
             m.status = FAULTY
         elif m.edges == m.edge_room or m.states == m.state_room:
             m.status = FULL
+        elif m.hurried and m.steps > m.most_steps:
+            m.status = PAUSED
         if m.status != GOING:
             return
         if tick != NONE:

@@ -84,7 +84,8 @@ class Sparse:
         tick, marks, following = chain.ticks[kind], chain.tick_marks[kind], self.block(stretch + 1)
         moves = np.bincount(marks.columns, total[block.places[marks.rows]] * marks.weights, chain.figures)
         arriving = total[block.places[tick.rows]] * tick.weights
-        return np.bincount(following.places[tick.columns], arriving, len(following.members)), figures[:steps], moves
+        arrived = np.bincount(following.places[tick.columns], arriving, len(following.members))
+        return arrived.astype(float), figures[:steps], moves.astype(float)
 
     @cached_property
     def _lead(self) -> tuple[list[Floats], "_Steps"]:
@@ -205,24 +206,24 @@ class _Steps(ABC):
         if first + len(weights) - 1 <= last:
             return first, weights, weights @ self.absorbed[first : first + len(weights)]
         own = max(last - first, 0)
-        beyond = np.arange(first + own - last, first + len(weights) - last)
-        kept, absorbed = self.beyond(beyond * math.log1p(-(self.loss or 0)), beyond)
+        beyond = np.arange(first + own - last, first + len(weights) - last, dtype=np.float64)
+        kept, absorbed = self.beyond(beyond * math.log1p(-(self.loss or 0)))
         return (
             min(first, last),
             np.append(weights[:own], weights[own:] @ kept),
             weights[:own] @ self.absorbed[first : first + own] + weights[own:] @ absorbed,
         )
 
-    def beyond(self, logs: Floats, steps: Floats | Integers) -> tuple[Floats, Floats]:
-        """So many steps after the last: the share that is left, given as its logarithm, and the absorbed figures."""
+    def beyond(self, logs: Floats) -> tuple[Floats, Floats]:
+        """Past the last step, from the logarithms of the shares that are left: those, and the absorbed figures."""
         if not self.loss:
-            return np.ones(len(steps)), np.tile(self.absorbed[-2], (len(steps), 1))
+            return np.ones(len(logs)), np.tile(self.absorbed[-2], (len(logs), 1))
         return np.exp(logs), self.absorbed[-2] + np.outer(-np.expm1(logs) / self.loss, self.gain)
 
     def far_mixture(self, log_kept: float) -> tuple[int, Floats, Floats]:
         """The same for a law wholly past the last step, given the logarithm of the mean of (1 - loss)^steps."""
         logs = np.array([min(log_kept - (self.count - 1) * math.log1p(-(self.loss or 0)), 0)])
-        kept, absorbed = self.beyond(logs, logs)
+        kept, absorbed = self.beyond(logs)
         return self.count - 1, kept, absorbed[0]
 
 
@@ -270,7 +271,7 @@ class _Periods(_Steps):
     def _greatest_change(self) -> float:
         """No state is left in a period with a greater chance. Not too small, as rounding is divided by it."""
         sparse = self.sparse
-        places = np.arange(len(sparse.last.members))
+        places: Indices = np.arange(len(sparse.last.members), dtype=np.int32)
         hazards = np.zeros(len(places))
         for stretch in self.stretches:
             block, tick = sparse.block(stretch), sparse.chain.ticks[sparse.schedule.ticks[stretch]]

@@ -217,8 +217,27 @@ def test_bounds_tighten_to_the_precision_asked(exactly):
         assert estimate.spread <= 1e-4
 
 
+@pytest.mark.parametrize("states", [20, 60, 150])
+def test_long_run_bounds_allow_for_switches_and_orders_outside_the_known_states(exactly, states):
+    upkeep = {"mttr": 8, "crew": "men", "stock": "shelf"}
+    blocks = {
+        "pump": {"failure_rate": 2e-3, **upkeep},
+        "valve": {"failure_rate": 1e-3, **upkeep},
+        "pipe": {"failure_rate": 1e-5, "mttr": 30},
+        "pumps": {"standby": {"pump": 4}, "reserve": "cold", "switch": {"success": 0.9}},
+        "valves": {"parallel": {"valve": 4}},
+        "station": {"series": ["pumps", "valves", "pipe"]},
+    }
+    design = {"crews": {"men": 1}, "stocks": {"shelf": {"count": 2, "lead_time": 40}}, "blocks": blocks}
+    names = ("unavailability", "failure_frequency", "mttr", "operational_readiness", "mttf")
+    truth, answer = exactly(design, *names), exactly(design, *names, states=states)
+    assert answer.measures["unavailability"].method == "bounds"
+    for name in names:
+        assert answer.measures[name].low <= truth.measures[name].value <= answer.measures[name].high, name
+
+
 def test_without_bounds_a_chain_past_the_budget_is_refused(exactly):
-    design = crew(9, 7, ranked=False) | {"stocks": {"shelf": {"count": 1, "lead_time": 100}}}
+    design = crew(9, 7, ranked=False) | {"stocks": {"shelf": {"count": 1, "refill_every": 100}}}
     design["blocks"]["u0"]["stock"] = "shelf"
     answer = exactly(design, "unavailability", "point_availability", states=200)
     assert answer.unsolved["unavailability"] == "plant: its Markov chain has more than 200 states"

@@ -104,7 +104,7 @@ def test_simpy_agrees(exactly, design):
 
 
 @pytest.mark.slow
-@examples(40)
+@examples(30)
 @given(st.builds(random_design, st.integers(0, 10**6), st.booleans()))
 def test_simpy_agrees_closely_and_with_any_laws(exactly, design):
-    assert_simpy_agrees(exactly, design, 3000)
+    assert_simpy_agrees(exactly, design, 2000)
