@@ -53,6 +53,8 @@ def draw(model: Model, importance: Mapping[int, float], say: Say, prefix: str) -
         plan.roots += sheet.new_roots
         drawing.marks |= sheet.marks
         title = say(Text("Panel {number}", number=number))
+        if plan.kinds.count(plan.kinds[root]) > 1:
+            title = f"{title}: {model.nodes[root].path}"
         drawing.panels.append(Panel(f"{prefix}-{number}", title, shape))
     return drawing
 

@@ -88,7 +88,7 @@ def _same(first: Curve, second: Curve) -> bool:
 
 
 def _unseen(curve: Curve) -> NDArray[np.bool_]:
-    return np.logical_and(curve.value == 0, curve.high > 0)
+    return np.asarray((curve.value == 0) & (curve.high > 0))
 
 
 def _limits(evaluation: Evaluation, view: _View) -> tuple[Requirement, ...]:

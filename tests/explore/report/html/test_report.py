@@ -7,14 +7,17 @@ from pathlib import Path
 
 import pytest
 
+from explore.design import load
 from explore.report.html import render
-from explore.report.html.plots.charts import RED
+from explore.report.html.plots.charts import MARKERS, RED
 from explore.report.page import Cell, Column, Page, Table
+from explore.report.pages.sweep import page as sweep_page
+from explore.studies.sweep import sweep
 
 # Each command, with the number of plots that its report must have at least.
 COMMANDS = {
     "evaluate duty_cycle": 3,
-    "evaluate duty_cycle blocks.unit.failure_rate=1e-5 params.reserves=0 engine=simpy engine.histories=200 lang=ru": 3,
+    "evaluate duty_cycle params.reserves=0 engine=simpy engine.histories=200 lang=ru": 3,
     "sweep duty_cycle params.reserves=0,1,2,-1 blocks.module.reserve=cold,warm lang=ru": 4,
     "sweep duty_cycle params.reserves=0,1,2,3,4,-1 mission.time=1y,2y,3y,5y,8y,10y": 4,
     "sweep tract structure=single,parallel": 6,
@@ -102,6 +105,17 @@ def test_names_stay_text(browser, report, verb):
     assert browser.value("document.querySelectorAll('img, .plot .main-svg a, td *, pre *').length") == 0
     assert HOSTILE[2] in browser.value("[...document.querySelectorAll('.scheme title')].map(t => t.textContent).join()")
     assert HOSTILE[3] in browser.value("document.querySelector('pre').textContent")
+
+
+@pytest.mark.parametrize("times", [[1, 2], range(1, 7)], ids=["lines", "heat map"])
+def test_swept_values_stay_text(browser, times):
+    names = [*HOSTILE, "2024-01-01", "<br>"]
+    result = sweep(load("duty_cycle", ["measures=[reliability]"]), {"name": names, "mission.time": list(times)})
+    browser.open(render(result, sweep_page(result), "en"))
+    assert browser.complaints == []
+    shown = browser.value("[...document.querySelectorAll('.ytick text, .legend span')].map(label => label.textContent)")
+    assert {"<!--<script>", "2024-01-01", "<br>"} <= {label.lstrip("".join(MARKERS.values())) for label in shown}
+    assert browser.value("document.querySelectorAll('img, .plot .main-svg a, td *').length") == 0
 
 
 def test_the_policy_refuses_a_script_that_is_not_the_reports_own(browser, report):
