@@ -101,12 +101,13 @@ class Blueprint:
         for place, index in enumerate(model.switching):
             for read in model.groups[index].inputs:
                 self.switches_of[read].add(place)
-        self.leaving: dict[tuple[int, int], list[Transition]] = defaultdict(list)  # by element and state
+        # The transitions out of each state of each element.
+        self.leaving: list[list[list[Transition]]] = [[[] for _ in e.states] for e in model.elements.values()]
         for index, element in model.elements.items():
             for step in element.transitions:
                 if not fixed_only or any(isinstance(law, Const) for law in step.laws):
-                    self.leaving[index, step.source].append(step)
-        self.timed_at_start = {index for index, state in self.leaving if state == 0}
+                    self.leaving[index][step.source].append(step)
+        self.timed_at_start = {index for index, states in enumerate(self.leaving) if states[0]}
         self.down_at_start = [index for index, element in model.elements.items() if 0 in element.down]
         self.hides_failures = any(element.upkeep and element.upkeep.hidden for element in model.elements.values())
         self.shortest_fixed_time = min(filter(None, _fixed_times(model)), default=math.inf)

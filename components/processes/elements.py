@@ -121,7 +121,7 @@ class ElementProcess:
         """Set the timers by the settled state and mode."""
         equipment = self._equipment
         if self._timers is None:
-            self._timers = [Timer(step) for step in equipment.blueprint.leaving[self.index, self.state]]
+            self._timers = [Timer(step) for step in equipment.blueprint.leaving[self.index][self.state]]
         if not self._timers:
             return
         frozen = equipment.waiting[self.index] == Reserve.COLD and self.state not in self.element.down
