@@ -141,6 +141,7 @@ A row with very many changes shows the worst state in each slice of time.: В с
 
 Blocks that matter most: Наиболее значимые блоки
 "{name} (rough)": "{name} (приближённо)"
+A missing bar was not computed.: Где столбца нет, значение не вычислялось.
 Share of system failures: Доля отказов системы
 Criticality is the share by which the system's chance of being down falls if the block never fails.: Критичность — доля, на которую снизилась бы вероятность неработоспособности системы, если бы блок не отказывал.
 The share of system failures counts those in which the block went down too.: В долю отказов системы входят те, при которых отказал и этот блок.

@@ -92,6 +92,8 @@ def importance_figure(spots: WeakSpots, model: Model, say: Say) -> Markup | None
         *(share.meaning for share in shares),
         Text("Blocks fail together, and a group includes its members, so the bars need not add up to 100%."),
     ]
+    if any(share.read(figures) is None for share in shares for figures in shown):
+        caption.append(Text("A missing bar was not computed."))
     can_fail = (element for index, element in model.elements.items() if element.down and index != model.system)
     if unknown := sum(element.path not in spots.by_path for element in can_fail):
         caption.append(Text("Elements that are not ranked, and may matter more: {count}.", count=unknown))
