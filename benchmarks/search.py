@@ -17,11 +17,11 @@ ONLY_RELIABILITY = {"measures": ["reliability"]}
 
 
 def ours(design: Design) -> tuple[float, float, bool]:
-    """Seconds, with the stages solved and the winner evaluated; the reliability; and whether it is proven."""
-    started = time.perf_counter()
+    """Processor seconds, with the stages solved and the winner evaluated; the reliability; and whether it is proven."""
+    started = time.process_time()
     result = optimize(design)
     assert result.best
-    return time.perf_counter() - started, result.best.measures["reliability"].value, result.proven
+    return time.process_time() - started, result.best.measures["reliability"].value, result.proven
 
 
 def repyability(design: Design) -> tuple[float, float]:
@@ -43,9 +43,9 @@ def repyability(design: Design) -> tuple[float, float]:
     chain = ["in", *stages, "out"]
     diagram = NonRepairableRBD(list(pairwise(chain)), {stage: model(spec.of[0]) for stage, spec in stages.items()})
     budget = {requirement.measure: requirement.limit for requirement in design.requirements}
-    started = time.perf_counter()
+    started = time.process_time()
     allocation = diagram.allocate_redundancy(options, budget=budget, max_units=8)
-    return time.perf_counter() - started, allocation.reliability
+    return time.process_time() - started, allocation.reliability
 
 
 def fyffe() -> None:

@@ -27,7 +27,7 @@ TIE = 1e-12
 # Under a logic, the column that holds the chance of failure. It follows those that add up.
 RISK = -1
 
-_BEAMS = (30, 600)  # the widths of the quick passes that find good choices to prune against
+_BEAMS = (20, 600)  # the widths of the quick passes that find good choices to prune against
 _CHILDREN = 40_000  # partial choices made at once; few enough to stay in the processor's cache
 _LEVEL = 1_000_000  # and in series, where they are then compared with one another
 _RUNNERS_UP = 4
@@ -157,14 +157,14 @@ class _Budget:
     """
 
     def __init__(self, stages: Sequence[Stage], weights: Floats, allowance: float) -> None:
-        self.cells = min(max(1024, 32 * len(stages)), 4096)
+        logic = stages[-1].downs is not None
+        self.cells = min(max(1024 if logic else 256, 16 * len(stages)), 4096)  # a series has dominance to help it
         spending = [stage.figures @ weights for stage in stages]
         least = np.array([spent.min() for spent in spending])
         spare = allowance - least.sum()  # negative if the limits can each be kept, but not together
         self.scale = self.cells / (spare if spare > 1e-9 * abs(allowance) else abs(allowance) or 1.0)
         self.weights = weights
         self.left = allowance - np.append(np.cumsum(least[::-1])[::-1], 0.0)
-        logic = stages[-1].downs is not None
         last = np.ones(1) if logic else np.zeros(len(weights))
         self.tables = [np.tile(last, (self.cells + 1, 1))]
         for stage, spent in zip(stages[::-1], spending[::-1], strict=True):

@@ -110,7 +110,7 @@ class Search:
             winners = front(outcome for outcome in ledger.solved if outcome.feasible)
             if findings.stopped != "interrupted":
                 with _until_stopped(findings):
-                    winners = racing.confirm(ledger)
+                    winners = racing.confirm(ledger, hurried=bool(findings.stopped))
         finally:
             archive.close()
         findings.notes += [archive.failure] if archive.failure else []

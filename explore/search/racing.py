@@ -37,22 +37,23 @@ def race(ledger: Ledger) -> None:
             ledger.refine(sorted(due, key=lambda outcome: outcome.merit)[:_HEAT], effort)
 
 
-def confirm(ledger: Ledger) -> list[Outcome]:
+def confirm(ledger: Ledger, hurried: bool) -> list[Outcome]:
     """The best or the front, evaluated in full. A simulated one must be feasible on a fresh seed too.
 
     They are picked on the figures from before the recheck, so that its own are free of the luck of being picked.
     """
-    ledger.activity = Text("Checking the winners")
-    field = {outcome.identity: outcome for outcome in ledger.solved if outcome.feasible}
+    field: dict[str, Outcome] = {}
     while True:
+        feasible = (outcome for outcome in ledger.solved if outcome.feasible)
+        field = {o.identity: field.get(o.identity, o) if o.effort == Effort.RECHECK else o for o in feasible}
         winners = front(field.values())
         due = [w for w in winners if len(winners) <= _MOST_RECHECKS or "simulation" in w.methods]
+        ledger.activity = Text("Checking the winners")
         checked = ledger.refine([ledger.outcomes[winner.identity] for winner in due], Effort.RECHECK)
-        failed = [outcome for outcome in checked if not outcome.feasible]
-        if not failed:
+        if all(outcome.feasible for outcome in checked):
             return [ledger.outcomes[winner.identity] for winner in winners]
-        for outcome in failed:
-            del field[outcome.identity]
+        if not hurried:
+            race(ledger)  # among those that the fallen winner had put out
 
 
 def is_settled(outcomes: Sequence[Outcome], winners: Sequence[Outcome]) -> bool:

@@ -18,10 +18,11 @@ from explore.search.outcome import TOTALS, Outcome, Point, log_ratio
 _MOST_SAMPLES = 200
 _JOINT_SHARE = 0.1  # of the variance, for what decisions do together
 _NOISE = 0.003
+_BOLDNESS = 0.3  # how much a larger saving counts against its being less likely; without it a real key would creep
 
 
 def promise(decisions: Sequence[Decision], known: Sequence[Outcome], candidates: Sequence[Point]) -> Floats:
-    """For each candidate, roughly the logarithm of its expected gain on the best known; -inf if it is hopeless."""
+    """For each candidate, roughly the logarithm of its chance to beat the best known; -inf if it has none."""
     solved = sorted((outcome for outcome in known if outcome.solved), key=lambda outcome: outcome.rank)
     best, objective = solved[0], solved[0].objectives[0]
     totals = _totals(decisions, known, candidates)
@@ -34,7 +35,7 @@ def promise(decisions: Sequence[Decision], known: Sequence[Outcome], candidates:
     if best.shortfall == 0 and objective.measure in TOTALS:
         present = best.measures[objective.measure].value
         gain = (totals[objective.measure] - present) * (1 if objective.maximize else -1)
-        scores += np.log(gain, where=gain > 1e-5 * present, out=np.full(len(gain), -np.inf))
+        scores += _BOLDNESS * np.log(gain, where=gain > 1e-5 * present, out=np.full(len(gain), -np.inf))
     elif best.shortfall == 0:
         needs.append([log_ratio(outcome.losses[0], best.losses[0]) for outcome in solved])
     alive = np.flatnonzero(scores > -np.inf)
@@ -47,8 +48,6 @@ def promise(decisions: Sequence[Decision], known: Sequence[Outcome], candidates:
     for ratio in ratios[:, nearest]:
         mean, deviation = _predict(kernel, np.exp(np.clip(ratio, -5, 12)))
         scores[alive] -= np.logaddexp(0, 1.7 * (mean - 1) / deviation)  # the logistic stand-in for the normal law
-    if best.shortfall == 0 and objective.measure not in TOTALS:  # the last prediction was of the objective
-        scores[alive] += np.log(np.clip(1 - mean, 0, 1) + np.minimum(deviation, 1) / 2)
     return scores
 
 

@@ -6,6 +6,7 @@ import pytest
 from components.errors import SrnError
 from explore.design import load
 from explore.engines import choice
+from explore.engines.answers import Answer, Estimate
 from explore.engines.compute import Pool
 from explore.search.optimize import optimize
 
@@ -237,6 +238,17 @@ def test_simulation_goes_to_the_contenders_and_the_winner_gets_a_fresh_seed(solv
     assert effort[0] == effort[1] == 200 < effort[3] == max(effort)
     assert [settings.seed != 1 for _, settings, _ in solved] == [False] * (len(solved) - 1) + [True]
     assert result.best.evaluation.design.engine.seed == solved[-1][1].seed
+
+
+def test_a_winner_that_fails_its_recheck_gives_way(monkeypatch):
+    def lucky(model, request):
+        """Two units look ten times better than they are, but only on the seed of the search."""
+        value = 0.1 ** len(model.elements) / (10 if (len(model.elements), request.settings.seed) == (2, 1) else 1)
+        return Answer({"unreliability": Estimate(value, 0.9 * value, 1.1 * value, "simulation")})
+
+    monkeypatch.setattr(choice, "solve", lucky)
+    result = optimize(load(module({"minimize": "cost"}, {"unreliability": "<= 0.005"})))
+    assert (units(result.designs), units(result.near_misses)) == ([3], [2, 1])
 
 
 def test_an_undecided_requirement_is_not_met():
