@@ -54,3 +54,4 @@
 "Gain": "Выигрыш"
 "Left out of the weak spots": "Не вошло в анализ слабых мест"
 "{name} (1 of {count})": "{name} (1 из {count})"
+"Cut sets have no meaning here. Down while all is up: {names}.": "Сечения здесь не имеют смысла. Неработоспособны при исправных элементах: {names}."

@@ -47,6 +47,11 @@ class CutSets:
         self._steps = 0
         self._diagrams: dict[int, tuple[Forest, int]] = {}
 
+    def inverted(self) -> list[int]:
+        """The static modules that are down while all their inputs are up, as under `not`."""
+        irregular = (module for module in self.outline.static if not self._vote(module))
+        return [module for module in irregular if _with_all_up(*self._diagram(module)) == DOWN]
+
     def single_points(self) -> list[int]:
         """The parts that bring the system down alone."""
         found, pending = [], [self.outline.model.system]
@@ -108,7 +113,7 @@ class CutSets:
             return leaves if vote == 1 else []
         forest, node = self._diagram(module)
         found = []
-        while node > UP and _with_all_up(forest, node) == UP:
+        while node > UP:
             if _with_all_up(forest, forest.children[node][DOWN]) == DOWN:
                 found.append(leaves[forest.variables[node]])
             node = forest.children[node][UP]

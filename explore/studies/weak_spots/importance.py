@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,6 +53,13 @@ class Importance:
         return next((share for share in (self.criticality, self.failure_share) if share is not None), 0.0)
 
 
+class _Effort(NamedTuple):
+    """What one solution of a changed copy of a small module takes."""
+
+    states: int
+    work: int
+
+
 class Ranking:
     """Call `weigh_parts`, and then `open_modules`. `figures` has what is known so far, by path."""
 
@@ -65,7 +73,7 @@ class Ranking:
         self._over_time = True  # whether `outer` holds at all times, and not just at the last
         self._failures = self._downtime = 0.0
         self._measure = "unavailability" if long_run else "point_availability"
-        self._quick, self._watching, self._long = Allowance(150, 170_000), Allowance(120, 70_000), Allowance(9, 2000)
+        self._quick, self._watching, self._long = Allowance(150, 300_000), Allowance(120, 140_000), Allowance(9, 2000)
         self._chances: dict[str, Estimate] = {}  # that a large part is down, by generic path
 
     def weigh_parts(self) -> None:
@@ -174,12 +182,12 @@ class Ranking:
                 yield self.figures.get(path) or Importance(path), self.outer[part]
 
         present = self._chances.get(name) or Estimate.exact(float(self.outer[parts[0]].down[-1]))
-        work = 0 if name in self.large else self._work(module)
-        for node, if_lost, if_perfect in self._held(module, weightiest(), work):
+        effort = None if name in self.large else self._effort(module)
+        for node, if_lost, if_perfect in self._held(module, weightiest(), effort):
             for figures, outer in places(node):
                 self.figures[figures.path] = self._through(figures, outer, present, if_lost, if_perfect)
-        for node in weightiest() if work and self._over_time else ():
-            if not (watched := self._watched(module, node, work)):
+        for node in weightiest():
+            if not (effort and self._over_time and (watched := self._watched(module, node, effort))):
                 return
             fallen, together, own = watched
             for figures, outer in places(node):
@@ -196,20 +204,23 @@ class Ranking:
         except EngineError:
             return None
 
-    def _work(self, module: Model) -> int:
-        """About the cost of one solution: its chain's states times what can fail in each, and the model's size."""
+    def _effort(self, module: Model) -> _Effort:
+        """The work is about a chain's states, times what can fail in each, times what each failure has to update."""
         series = series_of(module)
         failing = len({series.get(index, index) for index in module.elements})
         states = next((cap for cap in _PROBES if self._solved(module, states=cap)), SMALL_CHAIN)
-        return states * failing + 10 * len(module.nodes)
+        work = states * failing * (failing + len(module.groups) + len(module.rules)) // 10 + 10 * len(module.nodes)
+        return _Effort(min(max(4 * states, 100), SMALL_CHAIN), work)
 
-    def _held(self, module: Model, nodes: list[int], work: int) -> Iterator[tuple[int, Estimate, Estimate]]:
-        """The probability that the module is down with each node lost, and perfect. A large module has no `work`."""
+    def _held(
+        self, module: Model, nodes: list[int], effort: _Effort | None
+    ) -> Iterator[tuple[int, Estimate, Estimate]]:
+        """The probability that the module is down with each node lost, and perfect. A large module has no `effort`."""
 
         def down(changed: Model) -> Estimate | None:
-            if not work:
+            if effort is None:
                 return self._down(changed) if self._long.take(len(module.nodes)) else None
-            chances = self._solved(changed) if self._quick.take(work) else None
+            chances = self._solved(changed, states=effort.states) if self._quick.take(effort.work) else None
             return Estimate.exact(float(chances.down[-1])) if chances else None
 
         # To lose any part of a series is to lose the series.
@@ -220,11 +231,13 @@ class Ranking:
                 return  # the allowance is spent, or setting one copy apart has made the chain too large
             yield node, lost, perfect
 
-    def _watched(self, module: Model, node: int, work: int) -> list[Influence]:
+    def _watched(self, module: Model, node: int, effort: _Effort) -> list[Influence]:
         """The chances, over time, that the node has fallen with the module, is down with it, and is down at all."""
         watched = []
         for change in (changes.fallen_together, changes.down_together, changes.alone):
-            if not self._watching.take(work) or not (chances := self._solved(change(module, node), over_time=True)):
+            if not self._watching.take(effort.work):
+                return []
+            if not (chances := self._solved(change(module, node), over_time=True, states=effort.states)):
                 return []
             watched.append(chances)
         return watched

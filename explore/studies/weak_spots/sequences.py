@@ -63,7 +63,7 @@ class _Draws(ScriptedLuck):
 class Sequences:
     def __init__(self, model: Model) -> None:
         self.model, self.horizon = model, model.mission.time
-        self._blueprint, self._draws = Blueprint(_scripted(model)), _Draws()
+        self._blueprint, self._draws = Blueprint(_scripted(model), fixed_only=True), _Draws()
         self._likeness, self._shares = Likeness(model), mode_shares(model.mission)
         self._series = series_of(model)
         self._lumps = Counter(self._series.values())
@@ -172,8 +172,8 @@ class Sequences:
 
     def _moves(self, equipment: Equipment) -> Iterator[_Move]:
         for process in equipment.elements:
-            steps = self._blueprint.leaving[process.index][process.state]
-            for target in dict.fromkeys(step.target for step in steps if step.target != process.state):
+            steps = process.element.transitions
+            for target in dict.fromkeys(step.target for step in steps if step.source == process.state != step.target):
                 yield _Move(process.index, process.state, target)
         yield from (_Move(index) for index, group in self.model.groups.items() if group.shock)
 

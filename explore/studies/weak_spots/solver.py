@@ -1,5 +1,8 @@
 """Solves changed models for the weak spots, within fixed allowances of work."""
 
+import math
+import time
+
 from components.model import Model
 from explore.design.design import Design
 from explore.engines import choice
@@ -32,13 +35,17 @@ def excess(one: Estimate, other: Estimate) -> float | None:
 
 
 class Allowance:
-    """So many solutions, and so much work in them all."""
+    """So many solutions, and so much work in them all. Only where that work is far dearer than reckoned does the
+    clock cut it short."""
 
     def __init__(self, solutions: int, work: int) -> None:
         self.solutions, self.work = solutions, work
+        self._deadline = math.inf
 
     def take(self, work: int) -> bool:
-        if not self.solutions or work > self.work:
+        now = time.process_time()
+        self._deadline = min(self._deadline, now + 3 * _PATIENCE)
+        if not self.solutions or work > self.work or now > self._deadline:
             return False
         self.solutions -= 1
         self.work -= work
@@ -75,9 +82,9 @@ class Solver:
     def _simulated(self, model: Model, measures: tuple[str, ...], statistics: bool = False) -> Answer:
         if not self._may_simulate:
             return Answer()
-        shares, time = mode_shares(model.mission), model.mission.time
+        shares, hours = mode_shares(model.mission), model.mission.time
         events = sum(
-            (2 if element.upkeep and element.upkeep.repair else 1) * failure_rate(element, shares, time) * time + 0.1
+            (2 if element.upkeep and element.upkeep.repair else 1) * failure_rate(element, shares, hours) * hours + 0.1
             for element in model.elements.values()
         )
         histories = int(min(max(_EVENTS / (events + 1), 100), _MOST_HISTORIES))

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from components.errors import SrnError
@@ -76,8 +77,10 @@ class WeakSpots(Result):
 def weak_spots(design: Design, answer: Answer, progress: Progress = no_progress) -> WeakSpots:
     """`answer` holds the design's measures, and the statistics of its simulation if there was one."""
     known, system = answer.measures, design.model.nodes[design.model.system].path
-    spots = WeakSpots(system, "long_run" if "unavailability" in known else "mission_end", known.get("unavailability"))
-    if spots.failure is None and "point_availability" in known:
+    spots = WeakSpots(system, "mission_end")
+    if "unavailability" in known and known["unavailability"].high > 0:
+        spots.basis, spots.failure = "long_run", known["unavailability"]
+    elif "point_availability" in known:
         spots.failure = known["point_availability"].opposite()
     if answer.interrupted or spots.failure is None:
         spots.left_out.append(Text("Weak spots need the probability that the system is down, which is not known."))
@@ -109,8 +112,15 @@ def _noting_refusal(spots: WeakSpots, subject: Text) -> Iterator[None]:
 class _Study:
     def __init__(self, design: Design, answer: Answer, spots: WeakSpots, failure: Estimate, solver: Solver) -> None:
         self.design, self.answer, self.spots, self.solver = design, answer, spots, solver
-        self.outline = Outline(design.model)
-        self.ranking = Ranking(self.outline, solver, spots.basis == "long_run", failure)
+        self.failure = failure
+
+    @cached_property
+    def outline(self) -> Outline:
+        return Outline(self.design.model)
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        return Ranking(self.outline, self.solver, self.spots.basis == "long_run", self.failure)
 
     def rank(self) -> None:
         ranking = self.ranking
@@ -152,6 +162,10 @@ class _Study:
         model, spots = self.outline.model, self.spots
         down = {index: float(influence.down[-1]) for index, influence in self.ranking.outer.items()}
         cuts = CutSets(self.outline, down)
+        if inverted := cuts.inverted():
+            names = _some([generic(model.nodes[module].path) for module in inverted])
+            spots.left_out.append(Text("Cut sets have no meaning here. Down while all is up: {names}.", names=names))
+            return
         vital = cuts.single_points()
         spots.single_points = [
             model.nodes[part].path for part in vital if part in model.elements and down.get(part) != 0

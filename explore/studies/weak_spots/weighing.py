@@ -22,7 +22,7 @@ class Timeline:
 
     def failures(self, critical: Floats, down: Floats, frequency: Floats) -> float:
         """How often the node takes the system down with it, given the chance that it is `critical`."""
-        if self.times is None or not self._irreversible:
+        if self.times is None or not self._irreversible or down[-1] < down.max() * (1 - 1e-9):
             return self.downtime(critical * frequency)
         # The integral of `critical` over the growth of `down`, both as parabolas in each cell. Unlike the frequency,
         # `down` does not jump with the mission's cycle.

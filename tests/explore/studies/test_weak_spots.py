@@ -131,7 +131,8 @@ def test_random_logic_against_its_truth_table(seed):
 
 
 def test_a_failure_that_helps_has_a_negative_importance():
-    spots = spots_of(design(rates(a=1, b=2) | {"top": {"logic": "a or not b"}}))
+    spots = spots_of(design(rates(a=1, b=2) | {"top": {"logic": "a or not b"}}), complete=False)
+    assert not spots.cut_sets
     assert spots.by_path["top.b"].birnbaum == close(-failed(1))
 
 
