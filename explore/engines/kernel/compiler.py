@@ -9,7 +9,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from functools import cache
-from typing import Any, ParamSpec, Protocol, TypeVar
+from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
 from explore.engines.answers import Progress, no_progress
 
@@ -40,7 +40,7 @@ class Record:
     """
 
     def __init__(self, **values: Any) -> None:
-        fields = record_fields(type(self))
+        fields = record_fields(cast(type, type(self)))
         if unknown := values.keys() - fields.keys():
             raise TypeError(f"{type(self).__name__} has no field {min(unknown)}")
         for name, kind in fields.items():

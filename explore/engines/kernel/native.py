@@ -9,12 +9,13 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import serialize, types
+from numba import types
+from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
@@ -57,7 +58,7 @@ class _Packed:
 
     def __init__(self, record: Record) -> None:
         self.record = record
-        self.type = _record_type(type(record))
+        self.type = _record_type(cast(type, type(record)))
         self.words = np.zeros(len(self.type.fields), np.int64)
         self.reals = self.words.view(np.float64)
         self.address = self.words.ctypes.data

@@ -1,8 +1,8 @@
 """What training knows of each cell: the tilt learnt for each aim, and the tilt that explores.
 
 The best tilt is the cell's firings over its exposure, among the histories that fail, counted with their weights (the
-cross-entropy method). A *near* cell is a class of timers in a near context. A *far* cell adds a far context, and follows
-its near one until the histories show that it differs.
+cross-entropy method). A *near* cell is a class of timers in a near context. A *far* cell adds a far context, and
+follows its near one until the histories show that it differs.
 """
 
 import math
@@ -133,8 +133,8 @@ class Cells:
         """
         parent = self.fields["cell_parent"][: len(self.kind)]
         is_near = (parent == np.arange(len(parent)))[:, None]
-        pooled = np.zeros_like(sums)
-        np.add.at(pooled, (slice(None), parent), sums)
+        places = (parent[:, None] * sums.shape[2] + np.arange(sums.shape[2])).ravel()
+        pooled = np.reshape([np.bincount(places, each.ravel(), each.size) for each in sums], sums.shape)
         weights, squares, firings, exposure = np.where(is_near, pooled, sums)
         # Rescaled so, the sums scatter as plain counts do.
         worth = np.divide(weights, squares, out=np.zeros_like(weights), where=squares > 0)
@@ -159,13 +159,13 @@ class Cells:
         return self.learnt + np.where(self.harms[:, None], doubt * (self.exploring[:, None] - 1), 0)
 
     def broad(self) -> Floats:
-        """For each aim, exploration and part of what was learnt. It is mild, so as to show up a tilt that is too high."""
+        """For each aim, exploration and part of what was learnt. Being mild, it shows up too high a tilt."""
         exploring = self.exploring[:, None]
         harm = exploring + np.minimum((self.learnt - 1) / 2, 2 * self._once[:, None])
         return np.where(self.harms[:, None], harm, np.minimum(0.3 + 0.7 * self.learnt, exploring))
 
     def publish(self, tilts: Floats) -> None:
-        """Hand the kernel a tilt for each cell and column. That of a chance multiplies the odds of its rarer outcome."""
+        """Hand the kernel a tilt for each cell and column. For a chance it multiplies the rarer outcome's odds."""
         log_tilt, drag = np.log(tilts), tilts - 1
         for cell in np.flatnonzero(self.kind_chance):
             chance = self.kind_chance[cell]

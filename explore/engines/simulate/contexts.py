@@ -318,7 +318,7 @@ class _Finder:
         near: dict[tuple[str, int], set[object]] = defaultdict(set)
         by_phase: set[int] = set()  # groups that go up and down with the cycle
         for index, group in model.groups.items():
-            reads = readings(group.structure.condition) if isinstance(group.structure, Logic) else ()
+            reads = list(readings(group.structure.condition)) if isinstance(group.structure, Logic) else []
             if any(isinstance(read, InPhase | InMode) for read in reads) or not by_phase.isdisjoint(group.inputs):
                 by_phase.add(index)
             name: object = "down", index

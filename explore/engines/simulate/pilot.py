@@ -18,6 +18,7 @@ from components.model import Model
 from components.text import Text
 from explore.engines.answers import EngineError, Request
 from explore.engines.kernel import machine as codes
+from explore.engines.sampling.driver import DEFAULT_TIME_LIMIT
 from explore.engines.sampling.long_run import plan_window
 from explore.engines.sampling.samplers import Purpose, Simulator, Window
 from explore.engines.simulate.contexts import find_contexts
@@ -32,6 +33,7 @@ _PLAIN_HISTORIES, _PLAIN_WORK = 20_000, 3_000_000  # the most for the plain pilo
 _TRAINING_WORK = 150_000_000
 _ENOUGH = 30  # failures to judge by
 _RARE = 2e-3  # a chance, or a share of time
+_COSTLY = 1e8  # work, past which importance sampling is tried on what is not so rare
 _MOST_BANDS = 6
 
 
@@ -48,6 +50,14 @@ class _Goal:
     payoffs: Callable[[Run], list[Floats]]  # for each measure, what each history counts, from 0 to 1
     window: Window | None = None
     band_ends: tuple[float, ...] = ()
+
+
+@dataclass
+class _Seen:
+    histories: int = 0
+    work: int = 0
+    failures: int = 0  # histories with any
+    total: float = 0.0  # of the first measure
 
 
 def _failed(run: Run) -> list[Floats]:
@@ -82,7 +92,8 @@ class Pilot:
         if settings.rare == "off" or purpose == "gamma_life":
             return plain
         self._next_history = _FIRST_PILOT
-        self._deadline = time.perf_counter() + (settings.time_limit or math.inf) / 4
+        time_limit = settings.time_limit or (math.inf if settings.histories else DEFAULT_TIME_LIMIT)
+        self._deadline = time.perf_counter() + time_limit / 3
         try:
             return self._tuned(plain, purpose) or plain
         except _EndlessCycleError:
@@ -132,21 +143,18 @@ class Pilot:
 
     def _tilting(self, program: Program, goal: _Goal, measures: set[str]) -> dict[str, Any] | None:
         """The fields of importance sampling, if it is asked for or worth while."""
-        forced, budget = self.request.settings.rare == "on", float(_TRAINING_WORK)
-        histories = work = failures = 0
-        total = 0.0
-        while histories < _PLAIN_HISTORIES and work < _PLAIN_WORK and failures < _ENOUGH and not self._is_late():
-            run, (payoff, *_) = self._run(program, goal, 3 * histories or 32, None, _PLAIN_WORK)
-            histories, work = histories + run.done, work + run.work
-            failures, total = failures + int(np.count_nonzero(payoff)), total + float(payoff.sum())
-        if histories == 0 or work / histories > budget / 3000:
+        settings = self.request.settings
+        forced, precision = settings.rare == "on", settings.precision or PACE.precision
+        seen = self._look(program, goal)
+        if seen.histories == 0 or seen.work / seen.histories > _TRAINING_WORK / 3000:
             return None  # too few histories could be run to learn from
-        if not forced and failures >= 3 and total / histories > _RARE * (1 if failures >= _ENOUGH else 10):
-            return None
-        precision = self.request.settings.precision or PACE.precision
-        if not forced and failures >= _ENOUGH:  # plain sampling would do, unless it overlooks some rare, long outage
-            budget = min(budget, max(work / failures * (2 / precision) ** 2 / 20, _PLAIN_WORK))
-
+        budget = float(_TRAINING_WORK)
+        if not forced and seen.failures >= 3:
+            mean, plain_cost = seen.total / seen.histories, seen.work / seen.failures * (2 / precision) ** 2
+            if mean > 10 * _RARE or (mean > _RARE and seen.failures >= _ENOUGH and plain_cost < _COSTLY):
+                return None
+            # Plain sampling may well do, unless it overlooks some rare, long outage. A little training shows that.
+            budget = min(budget, max(plain_cost / 20, _PLAIN_WORK))
         contexts = find_contexts(program, goal.horizon)
         if not contexts.kinds:
             return None
@@ -160,17 +168,30 @@ class Pilot:
         if training is None:
             return None
         tilted_cost = training.variance * training.work * TILTED_COST
-        if not forced and failures and tilted_cost >= training.plain_variance * work / histories:
+        if not forced and seen.failures and tilted_cost >= training.plain_variance * seen.work / seen.histories:
             return None
-        if not training.settled:
+        if not training.settled or self._is_late():
             self.warnings.append(
                 Text(
-                    "{measures}: importance sampling did not learn every way to fail that it found, so the interval"
+                    "{measures}: importance sampling did not finish learning how the system fails, so the interval"
                     " may be too narrow.",
                     measures=", ".join(name for name in self.request.measures if name in measures),
                 )
             )
         return training.fields
+
+    def _look(self, program: Program, goal: _Goal) -> _Seen:
+        """Run a few plain histories."""
+        seen = _Seen()
+        while seen.histories < _PLAIN_HISTORIES and seen.work < _PLAIN_WORK and seen.failures < _ENOUGH:
+            run, (payoff, *_) = self._run(program, goal, 3 * seen.histories or 32, None, _PLAIN_WORK)
+            if run.done == 0:
+                break
+            seen.histories += run.done
+            seen.work += run.work
+            seen.failures += int(np.count_nonzero(payoff))
+            seen.total += float(payoff.sum())
+        return seen
 
     def _refuse_sticking(self, program: Program, goal: _Goal, tilting: dict[str, Any]) -> None:
         """Make the system fail, let it be, and see whether it comes back up."""

@@ -1,8 +1,8 @@
 """Skipping the rounds of a loop of fixed times that changes nothing but ages.
 
 A cycle that conditions read, or an element that goes round fixed times and sets modes by rules, has to be run event by
-event. But once the state comes back to what it was, with nothing drawn on the way, every further round is the same until
-some other timer runs out. Those rounds are taken in one stride.
+event. But once the state comes back to what it was, with nothing drawn on the way, every further round is the same
+until some other timer runs out. Those rounds are taken in one stride.
 """
 
 import math

@@ -1,9 +1,9 @@
 """Importance sampling as a history runs: which tilt applies to each timer, and what the history then weighs.
 
 A *tilt* multiplies a timer's hazard, whatever its law. It belongs to a *cell*: a class of like timers, in one context
-(see `contexts`) and at one stage of their stay in it. A *strategy* is a column of tilts for the cells of one scope. Each
-history follows one strategy, or none, and is weighed against the mixture of them all. The likelihood of a history under
-any strategy needs only each cell's firings and exposure (the hazard accumulated in it), so those are all that is kept.
+(see `contexts`) and at one stage of their stay in it. A *strategy* is a column of tilts for the cells of one scope.
+Each history follows one strategy, or none, and is weighed against the mixture of them all. Its likelihood under any
+strategy follows from each cell's firings and exposure (the hazard accumulated in it).
 
 Which cell a timer is in depends only on the history so far. Any table of tilts therefore gives unbiased estimates, and
 training only makes them precise.
@@ -18,7 +18,7 @@ from explore.engines.kernel.streams import scramble, uniform
 from explore.engines.simulate.run import Run
 from explore.engines.simulate.shapes import EXPONENTIAL, LEAST_HAZARD, hazard_at
 
-# A repair passes through even stages, each with a cell of its own. So one repair in many can be made to outlast a grace.
+# A repair passes through even stages, each with its own cell. So one repair in many can be made to outlast a grace.
 _EVEN_STAGES, _EVEN_SPAN = 40, 2.0
 # A harmful timer whose law ages steeply climbs a ladder of cells, each with three times the hazard of the one before.
 _MOST_RUNGS, _RUNG_GROWTH = 60, 3.0

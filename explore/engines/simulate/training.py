@@ -82,7 +82,7 @@ class _Trainer:
 
     def train(self, trial: Trial, precision: float, budget: float) -> Training | None:
         count, spent, calm = 200, 0.0, 0
-        size = max(1500, 100 * int(np.sum(self.families * self.variants)) * self.measures)
+        size = max(1500.0, 100 * int(np.sum(self.families * self.variants)) * self.measures)
         for number in range(_MOST_ROUNDS):
             if number == _SURGE_ROUNDS:
                 self.surge[:] = 0

@@ -1,0 +1,7 @@
+"Compiling for this machine, which is done only once": "Компиляция для этого компьютера; выполняется один раз"
+"Learning how the system fails": "Изучение путей отказа системы"
+"rare event: importance sampling": "редкое событие: выборка по значимости"
+"rare event: importance sampling over regeneration cycles": "редкое событие: выборка по значимости на циклах регенерации"
+"{measures}: importance sampling did not finish learning how the system fails, so the interval may be too narrow.": "{measures}: выборка по значимости не успела изучить пути отказа системы, поэтому интервал может быть занижен."
+"mttf: a history took too long to fail or to come back to its starting state": "средняя наработка до отказа: одна из реализаций слишком долго не отказывала и не возвращалась в исходное состояние"
+"one history of {hours:.3g} h would take about {events:.1e} events, too many to simulate": "одна реализация длиной {hours:.3g} ч потребовала бы около {events:.1e} событий, а это слишком много для моделирования"

@@ -1,0 +1,92 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from explore.engines.kernel.compiler import Ints, Reals, Record, compiled
+
+SOURCE = """
+FACTOR = {factor}
+def scaled(value):
+    return {sign}FACTOR * value
+def entry(value):
+    return scaled(value) + 1
+"""
+
+
+class Ledger(Record):
+    amounts: Reals
+    signs: Ints
+    count: int
+    total: float
+    closed: bool
+
+
+def signed(ledger, entry):
+    return ledger.amounts[entry] * ledger.signs[entry]
+
+
+def close(ledger):
+    for entry in range(ledger.count):
+        ledger.total += signed(ledger, entry)
+        ledger.signs[entry] = 0
+    ledger.closed = True
+    return np.full(2, ledger.total)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("SRN_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def run(factor=2, sign="+"):
+    """The result of a newly defined kernel, and whether it had to be compiled."""
+    scope, told = {"__name__": __name__}, []
+    exec(SOURCE.format(factor=factor, sign=sign), scope)
+    return compiled(scope["entry"], lambda activity, share: told.append(activity))(10), bool(told)
+
+
+@pytest.mark.parametrize("prepare", [lambda function: function, compiled])
+def test_a_record_behaves_alike_plain_and_compiled(prepare):
+    ledger = Ledger(amounts=[1.5, 4], signs=[1, -1], count=2)
+    assert list(prepare(close)(ledger)) == [-2.5, -2.5]
+    assert (ledger.total, ledger.closed, list(ledger.signs)) == (-2.5, True, [0, 0])
+
+
+def test_the_cache_follows_the_content_of_all_that_is_called():
+    assert run() == (21, True)
+    assert run() == (21, False)
+    assert run(factor=3) == (31, True)
+    assert run(sign="-") == (-19, True)
+    assert run() == (21, False)
+
+
+def test_a_damaged_file_is_replaced(folder):
+    run()
+    (stored,) = folder.iterdir()
+    stored.write_bytes(stored.read_bytes()[:-100])
+    assert [run(), run()] == [(21, True), (21, False)]
+
+
+def test_it_works_with_no_folder_to_write_to(folder):
+    folder.write_text("a file in its place")
+    assert [run(), run()] == [(21, True), (21, True)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX permissions")
+def test_code_is_not_read_from_where_others_can_write(folder):
+    run()
+    folder.chmod(0o777)
+    assert run() == (21, True)
+
+
+@pytest.mark.slow
+def test_two_processes_may_compile_at_once(folder):
+    code = SOURCE.format(factor=2, sign="") + "from explore.engines.kernel.compiler import compiled\n"
+    command = [sys.executable, "-c", code + "print(compiled(entry, print)(10))"]
+    both = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(2)]
+    assert [process.communicate()[0].splitlines()[-1] for process in both] == ["21", "21"]
+    assert len(list(folder.iterdir())) == 1
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "21\n"

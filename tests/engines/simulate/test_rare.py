@@ -1,0 +1,89 @@
+"""Importance sampling against exact values, and whether the 95% intervals are 95% intervals."""
+
+import pytest
+
+from explore.design import load
+from explore.design.options import EngineSettings
+from explore.engines.answers import Request
+from explore.engines.choice import solve
+from tests.engines.simulate.rare_designs import BY_QUADRATURE, MARKOV, design, unit
+
+LONG = {"wide_repaired_vote", "irrelevant_bustle", "half_sets_of_pairs", "half_sets_with_a_single_point"}
+
+
+def answer(model, measure, name="simulate", **settings):
+    return solve(model, Request((measure,), EngineSettings(name=name, threads=1, **settings)))
+
+
+def assert_found(model, measure, truth=None):
+    truth = truth or answer(model, measure, "exact").measures[measure].smaller.value
+    found = answer(model, measure, precision=0.04, time_limit=600)
+    estimate = found.measures[measure]
+    assert "importance sampling" in estimate.note
+    assert not found.warnings
+    assert estimate.smaller.value == pytest.approx(truth, rel=0.08, abs=0)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in LONG))
+        for name in MARKOV
+        if name != "blips_and_a_lasting_loss"
+    ],
+)
+def test_no_way_to_fail_is_missed(name):
+    assert_found(load(MARKOV[name]).model, "unreliability")
+
+
+@pytest.mark.parametrize("name", BY_QUADRATURE)
+def test_any_law_and_fixed_times(name):
+    source, truth = BY_QUADRATURE[name]
+    assert_found(load(source).model, "unreliability", truth)
+
+
+@pytest.mark.parametrize("measure", ["mean_availability", "point_availability", "unavailability", "mtbf", "mttf"])
+@pytest.mark.parametrize(
+    "name", ["single_point_beside_a_triple", pytest.param("stock_runs_out", marks=pytest.mark.slow)]
+)
+def test_other_measures(name, measure):
+    assert_found(load(MARKOV[name]).model, measure)
+
+
+def test_frequent_blips_do_not_hide_a_rare_long_outage():
+    assert_found(load(MARKOV["blips_and_a_lasting_loss"]).model, "mean_availability")
+
+
+def test_regeneration_under_a_cycle():
+    blocks = {"u": unit({"work": 1e-5, "storage": 1e-6}, 5), "triple": {"standby": {"u": 3}, "reserve": "warm"}}
+    assert_found(load(design(blocks, mission={"time": 100, "cycle": {"work": 8, "storage": 16}})).model, "mttf")
+
+
+def test_a_system_that_a_rule_seldom_stops_for_good_has_no_long_run():
+    rules = {"burn": {"when": "not pair", "then": ["fuse.state = failed"]}}
+    blocks = {"u": unit(1e-5, 1), "fuse": unit(0), "pair": {"parallel": {"u": 2}}}
+    model = load(design(blocks | {"all": {"series": ["pair", "fuse"], "rules": rules}})).model
+    assert "does not keep coming back up" in answer(model, "unavailability").undefined["unavailability"]
+
+
+def test_it_is_used_only_where_needed_and_allowed(cases):
+    common, rare = (load(cases / f"{name}.yaml").model for name in ("cold_pair", "rare"))
+    assert answer(common, "unreliability", precision=0.05).measures["unreliability"].note is None
+    unseen = answer(rare, "unreliability", histories=1000, rare="off").measures["unreliability"]
+    assert unseen.value == 0 < 1e-3 < unseen.high
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "measure", "truth", "precision"),
+    [
+        ("cold_pair", "unreliability", 0.3010290617743, 0.05),
+        ("one_crew", "mttf", 652.8759647337, 0.05),
+        ("spares", "unavailability", 0.06603601596097, 0.03),
+        ("rare", "unreliability", 3.827715298251e-10, 0.05),
+    ],
+)
+def test_intervals_cover_the_truth_as_often_as_they_say(cases, case, measure, truth, precision):
+    model = load(cases / f"{case}.yaml").model
+    estimates = [answer(model, measure, precision=precision, seed=seed).measures[measure] for seed in range(400)]
+    assert 0.92 <= sum(estimate.low <= truth <= estimate.high for estimate in estimates) / 400 <= 0.98
