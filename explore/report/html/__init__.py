@@ -36,6 +36,8 @@ def render(result: object, page: Page, lang: Language) -> str:
     tables = [table_section(table, say) for table in page.tables if table.title not in titles]
     # The main table comes before the figures, unless it would push them out of sight.
     first = int(any(len(table.rows) <= _LONG_TABLE and table.title not in titles for table in page.tables[:1]))
+    if first and isinstance(result, Optimization) and _chose_one(result):
+        first = 2  # the layout, and its figures
     sections = [*tables[:first], *figures, *tables[first:], *after]
     return document(page, [section for section in sections if section.content], lang, say)
 
@@ -63,12 +65,16 @@ def _figures(result: object, say: Say) -> tuple[list[Section], list[Section]]:
             figures = [Section(Text("Plots"), search_figures(result, say))]
             diagrams = [_diagram(evaluation.design, say, which) for evaluation in evaluations[:1]]
             # One chosen design is the answer, and comes before the search that led to it.
-            figures = diagrams + figures if len(result.designs) == 1 and not result.steps else figures + diagrams
+            figures = diagrams + figures if _chose_one(result) else figures + diagrams
             return figures, [inputs_section(result.design, evaluations, say)]
         case Trace():
             figures = [Section(_TIMELINE, timeline_figures(result, say)), _diagram(result.design, say)]
             return figures, [inputs_section(result.design, [], say)]
     return [], []
+
+
+def _chose_one(result: Optimization) -> bool:
+    return len(result.objectives) == len(result.designs) == 1 and not result.steps
 
 
 def _diagram(design: Design, say: Say, which: str = "", prefix: str = "panel") -> Section:

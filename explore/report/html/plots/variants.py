@@ -254,4 +254,5 @@ def _heat_map(grid: _Grid, scale: MeasureScale, say: Say) -> Chart:
     x = _thinned(across, 16) | {"range": [-0.5, len(columns) - 0.5], "title": {"text": shorten(grid.key, 500, 12)}}
     height = 90 + 22 * min(max(len(rows), 3), _MOST_ROWS)
     y = _thinned(charts.row_axis(grid.names, 190), _MOST_ROWS)
+    y["title"] = {"text": shorten(", ".join(grid.others), height - 40, 12)}
     return Chart(say(scale.title), [heat, figures], x, y, height=height, layout={"plot_bgcolor": "#b9bec5"})
