@@ -1,11 +1,10 @@
 """The exact engine: independent modules, static structure over them, and Markov chains for what is coupled.
 
-simplify, dependence, planner    which parts are independent; pieces cuts them out
-elements, parts, diagrams        closed forms, and structure by convolution and decision diagrams
-layout, reach, chains            a piece's chain, by the kernel's step; foresight and symmetry reduce it
-markov                           a chain as a part, solved by dense, sparse, implicit and occupancy
-    recovery, ranked                 long-run bounds from part of a chain; one repairer, with no stored chain
-plans, quadrature, measures      from parts to measures
+- What is independent: simplify, dependence, pieces, planner.
+- Parts with no chain: elements, parts and diagrams, phased, ranked.
+- A piece's chain, by the kernel's step: layout, reach, chains. It is reduced by foresight and symmetry.
+- A chain's figures: markov and solution, by dense, sparse, implicit, occupancy and recovery.
+- From parts to measures: plans, quadrature, measures, solver.
 """
 
 from components.model import Model

@@ -1,5 +1,6 @@
 """Markov chains with ticks of fixed clocks, and their building from a piece of a model."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -124,7 +125,7 @@ class Builder:
         self.layout = Layout(piece, absorbing, reductions)
         self.path = piece.path
         self.search = self.layout.new_search()
-        self.search.most_expanded = most_states
+        self.most_states = most_states
         self.step_work = self.layout.extent + _STEP_OVERHEAD
         self.native = False
         self.exhausted = False  # it has as many states as it may have
@@ -137,22 +138,23 @@ class Builder:
     def recovery(self) -> Recovery | None:
         return recovery(self.layout.graph, {family.group for family in self.layout.families}, self.search.absorbing)
 
-    def extend(self, work: int) -> None:
-        """Go on until the chain is complete, or as large as it may be, or this much work has been done in all."""
+    def extend(self, work: int, states: float = math.inf) -> None:
+        """Go on until the chain is complete, or as large as it may be, or has had this much work or states."""
         global _plain_work_done  # many middling chains in a row are worth loading compiled code for, too
         search, goal = self.search, max(work // self.step_work, 1)
+        search.most_expanded = int(min(states, self.most_states))
         plain_steps = goal
-        if search.most_expanded > SMALL_CHAIN:
+        if self.most_states > SMALL_CHAIN:
             allowed = 0 if is_loaded(reach.search) else _PLAIN_WORK - _plain_work_done
             plain_steps = max(allowed, _PLAIN_WORK // 200) // self.step_work
-        while not (self.complete or self.exhausted or search.steps >= goal):
+        while not (self.complete or self.exhausted or search.steps >= goal or search.expanded >= states):
             before = search.steps
             self.native |= before >= plain_steps
             search.most_steps = min(goal, before + _SLICE_WORK // self.step_work if self.native else plain_steps)
             search.hurried = not self.native
             self._make_room()
             call(reach.search, search, native=self.native)
-            if not self.native and search.most_expanded > SMALL_CHAIN:
+            if not self.native and self.most_states > SMALL_CHAIN:
                 _plain_work_done += (search.steps - before) * self.step_work
             self._check()
             if self.native and not self.complete:
@@ -162,7 +164,7 @@ class Builder:
         """False if the states already found could not all be expanded with this much work."""
         search = self.search
         needed = search.steps * self.step_work * search.states / max(search.expanded, 1)
-        return search.states <= search.most_expanded and needed <= work
+        return search.states <= self.most_states and needed <= work
 
     def _check(self) -> None:
         search = self.search
@@ -175,7 +177,7 @@ class Builder:
         if search.status == reach.RUNAWAY:
             raise EngineError(Text("{block}: a counter grows without bound", block=self.path))
         size = 8 * (search.states * (search.row_words + 9) + search.edges * (2 + search.ticking))
-        self.exhausted = search.expanded >= search.most_expanded or size > _MOST_BYTES * 2 // 3
+        self.exhausted = search.expanded >= self.most_states or size > _MOST_BYTES * 2 // 3
 
     def _make_room(self) -> None:
         search = self.search
@@ -200,18 +202,22 @@ class Builder:
                 new[:used] = old[:used]
                 setattr(search, name, new)
 
-    def chain(self) -> Chain:
-        """The states expanded so far."""
+    def chain(self, most_states: int) -> Chain:
+        """Of the states expanded first, which are the likeliest."""
         search, schedule = self.search, self.layout.schedule
-        known = np.flatnonzero(np.asarray(search.edge_begin)[: search.states] != NONE)
+        begins = np.asarray(search.edge_begin)[: search.states]
+        known = np.flatnonzero(begins != NONE)
+        if len(known) > most_states:
+            known = np.sort(known[np.argsort(begins[known], kind="stable")[:most_states]])
+        complete = len(known) == search.states
         stages = np.asarray(search.state_stage)[: search.states]
-        sinks = 0 if self.complete else max(schedule.stages) + 1
+        sinks = 0 if complete else max(schedule.stages) + 1
         size = len(known) + sinks
         numbers = (len(known) + stages).astype(np.int32)
         numbers[known] = np.arange(len(known))
         first, debts = np.zeros(size + 1, np.int64), np.zeros(size)
         targets, rates = np.empty(search.edges, np.int32), np.empty(search.edges)
-        bound, owed = None if self.complete else self.recovery, np.zeros(0)
+        bound, owed = None if complete else self.recovery, np.zeros(0)
         if bound is not None:
             owed = np.array(bound.repair_debts + bound.order_debts)
         call(_gather, search, known, numbers, owed, first, targets, rates, debts, native=self.native)
@@ -231,26 +237,26 @@ class Builder:
             np.concatenate([values, np.full(sinks, len(outputs))]),
             outputs,
             np.concatenate([stages[known], np.arange(sinks)]),
-            self._ticks(known, numbers) if search.ticking else [],
+            self._ticks(known, numbers, complete) if search.ticking else [],
             schedule,
-            self.complete,
+            complete,
             debts,
         )
 
-    def _ticks(self, known: Integers, numbers: Indices) -> list[Entries]:
+    def _ticks(self, known: Integers, numbers: Indices, complete: bool) -> list[Entries]:
         search = self.search
         begins = np.asarray(search.edge_begin)[known]
-        order = np.argsort(begins, kind="stable").astype(np.int32)
-        sources = np.repeat(order, (np.asarray(search.edge_stop)[known] - begins)[order])
+        counts = np.asarray(search.edge_stop)[known] - begins
+        sources = np.repeat(np.arange(len(known), dtype=np.int32), counts)
+        edges = np.arange(len(sources)) + (begins + counts - np.cumsum(counts))[sources]
         kinds, targets, chances = (
-            np.asarray(array)[search.start_edges : search.edges]
-            for array in (search.edge_tick, search.edge_target, search.edge_rate)
+            np.asarray(array)[edges] for array in (search.edge_tick, search.edge_target, search.edge_rate)
         )
         ticks = []
         for kind, stages in enumerate(self.layout.schedule.tick_stages):
             own = np.flatnonzero(kinds == kind)
             entries = Entries(sources[own], numbers[targets[own]], chances[own])
-            if not self.complete:
+            if not complete:
                 sinks = len(known) + np.array(stages, np.int32)
                 entries = entries.plus(Entries(sinks[:1], sinks[1:], np.ones(1)))
             ticks.append(entries)

@@ -17,6 +17,7 @@ from explore.engines.exact.parts import FALL, Decision, Layers, Part, Query, Sig
 from explore.engines.exact.planner import Planner, View, Wiring
 from explore.engines.exact.plans import Plan
 from explore.engines.exact.simplify import Reductions
+from explore.engines.exact.solution import IncompleteError
 from explore.engines.exact.solver import remembering
 
 _PRECISION = 1e-4  # of chains that are too large to be complete
@@ -54,7 +55,7 @@ def influences(
         plan = planner.plan(view)
         while (loose := _loose_chain(plan, query)) is not None:
             if not plan.grow(MODEST_WORK, to_complete=False):
-                raise loose.incomplete()
+                raise loose.too_large()
         if times is None and plan.periodic.total() > 1:
             raise too_many_ticks(plan.path)
         signals = plan.all_signals(query)
@@ -76,7 +77,10 @@ def influences(
 def _loose_chain(plan: Plan, query: Query) -> Markov | None:
     """A chain whose bounds are too wide for the lower ones to stand for its figures."""
     for part in (part for part in plan.chains if not part.complete):
-        lower, upper = (part.signal(replace(query, upper=side), ()).chances for side in (False, True))
+        try:
+            lower, upper = (part.signal(replace(query, upper=side), ()).chances for side in (False, True))
+        except IncompleteError:
+            return part
         if (upper.max(axis=1) > lower.max(axis=1) * (1 + _PRECISION)).any():
             return part
     return None

@@ -12,10 +12,11 @@ from explore.engines.answers import Curve, EngineError, Estimate, Method
 from explore.engines.exact.clocks import distinct
 from explore.engines.exact.diagrams import DOWN, UP
 from explore.engines.exact.layout import too_many_ticks
-from explore.engines.exact.markov import ROUNDING, Markov
+from explore.engines.exact.markov import Markov
 from explore.engines.exact.parts import FALL, RISE, STAYS_DOWN, STAYS_UP, Decision, Query, Signal
 from explore.engines.exact.plans import Plan
 from explore.engines.exact.quadrature import integral, period_mean
+from explore.engines.exact.solution import ROUNDING, IncompleteError
 
 # A measure's estimate, or why it has no meaning.
 Findings = dict[str, Estimate | Text]
@@ -54,7 +55,7 @@ def _rows(plan: Plan) -> Callable[[Floats], Floats]:
 def mean_availability(plan: Plan, time: float) -> Estimate:
     if not time:
         return chance_up(plan, time)
-    spent = plan.root.integrals(time) if isinstance(plan.root, Markov) else None
+    spent = plan.root.solution.integrals(time) if isinstance(plan.root, Markov) else None
     if spent is None:
         spent = integral(_rows(plan), plan.terrain(), time)
     slack = ROUNDING * plan.bounded
@@ -64,7 +65,7 @@ def mean_availability(plan: Plan, time: float) -> Estimate:
 def _scan(plan: Plan, far_enough: Callable[[Floats, Floats], bool], upper: bool = False) -> tuple[Floats, Floats]:
     """The chances at time 0 and at doubling times, until those are `far_enough`."""
     # A large chain pays for every hour that it looks ahead. Anything else pays for each call.
-    stride = 12 if all(part.is_dense for part in plan.chains) else 1
+    stride = 12 if all(part.solution.is_dense for part in plan.chains) else 1
     first = min(1 / (plan.root.pace or 1), plan.mission.time or 1)
     times = np.concatenate([[0.0], first * 2.0 ** np.arange(-3, stride - 3)])
     chances = plan.signal(Query(times, upper=upper)).chances
@@ -78,7 +79,7 @@ def _scan(plan: Plan, far_enough: Callable[[Floats, Floats], bool], upper: bool 
 
 
 def mean_life(plan: Plan) -> Estimate:
-    if isinstance(plan.root, Markov) and (bounds := plan.root.mean_life()) is not None:
+    if isinstance(plan.root, Markov) and (bounds := plan.root.solution.mean_life()) is not None:
         return _estimate(plan, *bounds)
     if STAYS_UP in plan.fates:
         return _estimate(plan, math.inf, math.inf)
@@ -108,7 +109,7 @@ def gamma_life(plan: Plan, gamma: float) -> Estimate:
         return _estimate(plan, earliest, earliest)
     # The failures that are certain may never add up to enough, so they are followed only a little further.
     if plan.signal(Query(np.array([2 * earliest]))).chances[DOWN, 0] < 1 - gamma:
-        raise next(part for part in plan.chains if not part.complete).incomplete()
+        raise IncompleteError
     return _estimate(plan, earliest * (1 - ROUNDING), _crossing(plan, gamma, upper=False) * (1 + ROUNDING))
 
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 
 from components.model import Element, Group, Model, Vote
 from explore.engines.answers import EngineError
@@ -11,8 +12,9 @@ from explore.engines.exact.dependence import Dependence, is_static
 from explore.engines.exact.diagrams import DOWN, UP, Forest, walk
 from explore.engines.exact.elements import Lifetime, Rota, closed_form, in_series
 from explore.engines.exact.foresight import is_irreversible
-from explore.engines.exact.markov import CACHE, Effort, Markov
+from explore.engines.exact.markov import CACHE, MODEST_WORK, WHOLE_STATES, Effort, Markov
 from explore.engines.exact.parts import RISE, Decision, Part, Voting
+from explore.engines.exact.phased import Phased, phase_tests
 from explore.engines.exact.pieces import Piece, cut, node_shape
 from explore.engines.exact.plans import Plan, inputs_first
 from explore.engines.exact.ranked import RankedRepair
@@ -21,7 +23,6 @@ from explore.engines.exact.simplify import Reductions, add_group, is_series, sim
 # A cluster with more outputs, or more of their combinations, is better solved together with the structure above it.
 _MOST_OUTPUTS = 10
 _MOST_VALUES = 64
-_MOST_CLUSTER_STATES = 100_000
 
 
 class View(Enum):
@@ -109,7 +110,6 @@ class Planner:
         plan = self._plans[view, whole]
         if isinstance(plan, EngineError):
             raise plan
-        plan.work = 0
         return plan
 
     def _part(self, module: int, view: View) -> Part:
@@ -148,11 +148,44 @@ class Planner:
         """First failures multiply only in series. Elsewhere they need one chain, unless being down is for good."""
         if is_series(self.model.nodes[module]) and (lifetimes := self._bare_series(module)):
             return self._series(lifetimes)
-        if not self._is_repaired(module) and not self._is_one_cluster(module):
+        if self._is_repaired(module):
+            return self._chain(module, View.FIRST_FAILURE)
+        if phased := (yield from self._phased(module)):
+            return phased
+        if not self._is_one_cluster(module):
             part = yield module, View.POINT
             if RISE not in [each.moves for each in inputs_first(part)][-1]:
                 return part
         return self._chain(module, View.FIRST_FAILURE)
+
+    @cached_property
+    def _phase_tests(self) -> dict[int, tuple[int, bool]]:
+        return phase_tests(self.model) if self.graph.fixed_cycle and len(self.graph.mission_modes) > 1 else {}
+
+    def _phased(self, module: int) -> Generator[tuple[int, View], Part, Phased | None]:
+        if not self._phase_tests:
+            return None
+        groups = self.model.groups
+        gates, leaves = walk(self.model, module, lambda node: node not in groups or not is_static(groups[node]))
+        tests = {leaf: self._phase_tests[leaf] for leaf in leaves if leaf in self._phase_tests}
+        changing = set(tests)
+        for gate in gates:
+            if not changing.isdisjoint(groups[gate].inputs):
+                changing.add(gate)
+        gates, leaves = walk(
+            self.model,
+            module,
+            lambda node: (
+                node not in groups or not is_static(groups[node]) or (node in self.modules and node not in changing)
+            ),
+        )
+        if not tests or not self.modules.issuperset(leaves):
+            return None
+        parts = {}
+        for leaf in (leaf for leaf in leaves if leaf not in tests):
+            parts[leaf] = yield leaf, View.POINT
+        phased = Phased(self.model, gates, tests, parts)
+        return phased if phased.applies else None
 
     def _bare_series(self, series: int) -> list[Part]:
         """The lifetimes of a series of elements that share only crews and stocks, which wait for its first failure."""
@@ -247,7 +280,7 @@ class Planner:
             if outputs[0] not in labels:
                 modules[outputs[0]] = variable
                 inputs.append((yield outputs[0], view))
-            elif cluster := self._cluster(module, outputs, {*leaves} - {*outputs}):
+            elif cluster := self._cluster(module, outputs, {*leaves} - {*outputs}, view):
                 values = cluster.chain.outputs
                 inputs.append(cluster)
             else:
@@ -261,30 +294,40 @@ class Planner:
             self._alike[key] = Decision(forest, functions[module], inputs)
         return self._alike[key]
 
-    def _cluster(self, module: int, outputs: list[int], others: set[int]) -> Markov | None:
+    def _cluster(self, module: int, outputs: list[int], others: set[int], view: View) -> Markov | None:
+        """A cluster has no bounds of its own. A large one serves only the long run, which seldom has any either."""
         if len(outputs) > _MOST_OUTPUTS:
             return None
-        effort = Effort(min(self.effort.states, _MOST_CLUSTER_STATES), None)
-        part = self._markov(cut(self.graph, module, outputs, others), False, effort)
-        return part if part.complete and len(part.chain.outputs) <= _MOST_VALUES else None
+        part = self._markov(cut(self.graph, module, outputs, others), absorbing=False)
+        part.restart()
+        while view == View.LONG_RUN and not part.complete and part.grow(MODEST_WORK, to_complete=True):
+            pass
+        if (
+            not part.complete
+            or len(part.chain.outputs) > _MOST_VALUES
+            or (view != View.LONG_RUN and part.states > WHOLE_STATES)
+        ):
+            return None
+        part.settle()
+        return part
 
     def _chain(self, module: int, view: View) -> Part:
         piece = cut(self.graph, module)
         if view == View.LONG_RUN and self.reductions.ranking and (part := RankedRepair.of(piece, self.effort)):
             return part
-        return self._markov(piece, view == View.FIRST_FAILURE or is_irreversible(piece.graph), self.effort)
+        return self._markov(piece, view == View.FIRST_FAILURE or is_irreversible(piece.graph))
 
-    def _markov(self, piece: Piece, absorbing: bool, effort: Effort) -> Markov:
+    def _markov(self, piece: Piece, absorbing: bool) -> Markov:
         key = _Hashed((piece.shape, absorbing, self.reductions))
         if key in self._refused:
             raise self._refused[key]
         if (part := self.chains.get(key)) is None:
             try:
-                part = CACHE.find(key, effort.states) or Markov(piece, absorbing, self.reductions, effort)
+                part = CACHE.find(key, self.effort.states) or Markov(piece, absorbing, self.reductions, self.effort)
             except EngineError as error:
                 self._refused[key] = error
                 raise
-            part.path = piece.path
+            part.name(piece.path)
             self.chains[key] = part
         return part
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from components.model import Mission
 from components.text import Text
+from explore.engines.answers import EngineError
 from explore.engines.exact.clocks import distinct, timetable
 from explore.engines.exact.layout import too_many_ticks
 from explore.engines.exact.markov import Markov
@@ -48,10 +49,20 @@ class Plan:
     @property
     def lacks_bounds(self) -> bool:
         """Whether a chain is known only in part, with no bound on the time spent in the rest."""
-        return any(not part.complete and part.recovery is None for part in self.chains)
+        return any(not part.complete and part.solution.recovery is None for part in self.chains)
+
+    def restart(self) -> None:
+        """Begin a measure, with the fewest states."""
+        self.work = 0
+        for part in self.chains:
+            part.restart()
+
+    def too_large(self) -> EngineError:
+        return next(part for part in self.chains if not part.complete).too_large()
 
     def grow(self, most_work: int, to_complete: bool) -> bool:
         """Have every chain that can explore further, and say whether any did."""
+        self.work = 0
         return sum(part.grow(most_work, to_complete) for part in self.chains) > 0
 
     @property
@@ -81,7 +92,7 @@ class Plan:
         for part in reversed(self.parts):
             for index, used in enumerate(part.inputs):
                 copies[used] += copies[part] * (part.copies[index] if isinstance(part, Voting) else 1)
-        return Counter({part: copies[part] for part in self.chains if part.table.period})
+        return Counter({part: copies[part] for part in self.chains if part.solution.table.period})
 
     def terrain(self, settled: bool = False) -> Terrain:
         parts = self.chains if settled else self.parts

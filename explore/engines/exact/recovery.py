@@ -1,7 +1,7 @@
 """A certain bound on the time that a chain takes to return to its start from any state, explored or not.
 
 The work outstanding is the mean time of every repair and delivery still to be done. Away from the start it is done at
-an hour an hour or more, and failures add a `load` of less than that. So it is all done in work / (1 - load), on average.
+an hour an hour or more, and failures add a `load` of less than that. So on average it takes work / (1 - load).
 """
 
 from collections import defaultdict

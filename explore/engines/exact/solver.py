@@ -2,11 +2,12 @@
 
 import math
 import time
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from importlib import import_module
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,17 +15,20 @@ from components.laws import Const, Exponential, Uniform, Weibull
 from components.measures import family
 from components.model import Logic, Model
 from components.text import Text
-from explore.engines.answers import Answer, EngineError, Estimate, Request
+from explore.engines.answers import Answer, Curve, EngineError, Estimate, Request
 from explore.engines.exact import measures
 from explore.engines.exact.dependence import Dependence
-from explore.engines.exact.markov import CACHE, MODEST_WORK, Effort, IncompleteError, Markov
+from explore.engines.exact.markov import CACHE, MODEST_WORK, Effort, Markov
 from explore.engines.exact.measures import Findings
 from explore.engines.exact.pieces import cut
 from explore.engines.exact.planner import Planner, View
 from explore.engines.exact.plans import Plan
 from explore.engines.exact.running import loading, new_run
 from explore.engines.exact.simplify import Reductions, add_group
+from explore.engines.exact.solution import IncompleteError, LongPeriodError
 from explore.engines.sampling.recovery import never_recovers
+
+Found = TypeVar("Found", bound=Mapping[str, Estimate | Curve | Text])
 
 ALL_REDUCTIONS = Reductions()
 _USEFUL = 0.01  # the relative half-width of bounds
@@ -78,27 +82,27 @@ class _Solver:
                 import_module("scipy.special")
         return self.new_planner(self.model)
 
-    def _tightened(self, plan: Plan, names: Collection[str], find: Callable[[Plan], Findings]) -> Findings:
-        """Explore more states until the bounds on these measures are as tight as asked, or no more are allowed."""
+    def _tightened(self, plan: Plan, names: Collection[str], find: Callable[[Plan], Found]) -> Found:
+        """Take more states, until the bounds on these measures are as tight as asked, or no more are allowed."""
         by_name = ({*names} & {*self.request.measures}) - self.request.incidental
         most_work = self.effort.most_work if by_name else MODEST_WORK
-        found: Findings = {}
+        found: Found | None = None
         spread = math.inf
+        plan.restart()
         while True:
-            plan.work = 0
             try:
                 found = find(plan)
             except IncompleteError:
-                if not plan.grow(most_work, to_complete=plan.lacks_bounds):
-                    raise
+                if not plan.grow(most_work, to_complete=plan.lacks_bounds and "gamma_life" not in names):
+                    raise plan.too_large() from None
                 continue
             except EngineError:
-                if not found:
+                if found is None:
                     raise
                 return found  # the larger chain is beyond solving, and the bounds from the smaller stand
-            before, spread = spread, max((own.spread for own in found.values() if isinstance(own, Estimate)), default=0)
-            # Unless a precision is asked for, bounds that two more rounds would leave too wide to use are let be.
-            hopeless = self.effort.precision is None and spread**3 > _USEFUL * before**2
+            before, spread = spread, max(map(_spread, found.values()), default=0)
+            # Unless a precision is asked for, bounds that no growth within reach would make useful are let be.
+            hopeless = self.effort.precision is None and spread**4 > _USEFUL * before**3
             if spread <= self.effort.tightness or not plan.grow(most_work, to_complete=hopeless):
                 return found
 
@@ -161,10 +165,12 @@ class _Solver:
         if (reason := never_recovers(self.model)) is not None:
             return dict.fromkeys(names, reason)
         plan = self.planner.plan(View.LONG_RUN)
-        if not {"availability", "unavailability"}.issuperset(names) and measures.ticks_may_fail(plan):
-            plan = self.planner.plan(View.LONG_RUN, whole=True)
         find = partial(measures.long_run, names=names, operation=self.model.mission.operation)
-        return self._tightened(plan, names, find)
+        with suppress(LongPeriodError):
+            found = self._tightened(plan, names, find)
+            if {"availability", "unavailability"}.issuperset(names) or not measures.ticks_may_fail(plan):
+                return found
+        return self._tightened(self.planner.plan(View.LONG_RUN, whole=True), names, find)
 
     def find_levels(self, answer: Answer) -> None:
         nodes = list(self.model.nodes)
@@ -181,11 +187,8 @@ class _Solver:
             piece = cut(graph, level)
             if piece.shape not in known:
                 plan = self.new_planner(piece.model).plan(View.POINT)
-                found = self._tightened(plan, (), lambda plan: {"": measures.chance_up(plan, self.model.mission.time)})[
-                    ""
-                ]
-                assert isinstance(found, Estimate)
-                known[piece.shape] = found
+                at_end = partial(measures.chance_up, time=self.model.mission.time)
+                known[piece.shape] = self._tightened(plan, (), lambda plan: {"level": at_end(plan)})["level"]
             return known[piece.shape]
 
         for path, levels in graded.items():
@@ -203,7 +206,21 @@ class _Solver:
             (View.FIRST_FAILURE, "unreliability", "unreliability"),
             (View.POINT, "unavailability", "point_availability"),
         ):
-            loose = measure in answer.measures and answer.measures[measure].spread > _USEFUL
-            if measure not in answer.unsolved and not (loose and self.request.settings.name == "auto"):
+            if measure not in answer.unsolved:
                 with suppress(EngineError):
-                    answer.curves |= measures.curves(self.planner.plan(view), times, name, view == View.FIRST_FAILURE)
+                    find = partial(measures.curves, times=times, name=name, with_rate=view == View.FIRST_FAILURE)
+                    found = self._tightened(self.planner.plan(view), (), find)
+                    if self.request.settings.name == "exact" or _width(found[name]) <= _USEFUL:
+                        answer.curves |= found
+
+
+def _width(curve: Curve) -> float:
+    """The relative half-width at its end."""
+    return float((curve.high[-1] - curve.low[-1]) / 2 / curve.value[-1]) if curve.value[-1:].any() else 0.0
+
+
+def _spread(found: Estimate | Curve | Text) -> float:
+    """What is to be tightened. A curve is only looked at, so a useful one is as good as exact."""
+    if isinstance(found, Curve):
+        return width if (width := _width(found)) > _USEFUL / 10 else 0.0
+    return found.spread if isinstance(found, Estimate) else 0.0

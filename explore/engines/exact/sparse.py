@@ -55,7 +55,7 @@ class Sparse:
         last = self._blocks[self.schedule.stages[-1]]
         # Values that are never left: unknown, and down if that ends the history.
         self.absorbed = np.flatnonzero((last.values == len(chain.outputs)) | ((last.values == 0) & absorbing))
-        self.last = last
+        self.last, self.spent = last, 0.0
 
     @property
     def size(self) -> int:
@@ -63,9 +63,9 @@ class Sparse:
         return 4 * sum(block.work for block in self._blocks)
 
     def spend(self, work: float) -> None:
-        if self.work < work:
+        if self.spent + work > self.work:
             raise TooSlowError
-        self.work -= work
+        self.spent += work
 
     def block(self, stretch: int) -> _Block:
         return self._blocks[self.schedule.stages[stretch]]
@@ -80,7 +80,7 @@ class Sparse:
         figures, total = np.zeros((len(weights), chain.figures)), np.zeros(len(vector))
         nothing = np.zeros(0, np.int64)
         steps = call(_step, *block.edges, block.stays, *block.marks, nothing, vector.copy(), weights, total, figures)
-        self.work -= max(steps - mean, 0) * block.work
+        self.spent += max(steps - mean, 0) * block.work
         tick, marks, following = chain.ticks[kind], chain.tick_marks[kind], self.block(stretch + 1)
         moves = np.bincount(marks.columns, total[block.places[marks.rows]] * marks.weights, chain.figures)
         arriving = total[block.places[tick.rows]] * tick.weights

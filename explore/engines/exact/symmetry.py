@@ -88,11 +88,14 @@ class _Copies:
                 self.readers[item].append(graph.rule + index)
             for item, what in self._written_by(rule):
                 self.writers[item].append((graph.rule + index, what))
-        self.failing_together = (
-            any(group.shock for group in model.groups.values())
-            or any(element.upkeep and element.upkeep.inspection for element in model.elements.values())
-            or any(isinstance(action, SetState) for rule in model.rules for action in (*rule.then, *rule.otherwise))
-        )
+        self.queued = {
+            index: upkeep
+            for index, element in model.elements.items()
+            if (upkeep := element.upkeep) and (upkeep.crew is not None or upkeep.stock is not None)
+        }
+        self.struck = {node for group in model.groups.values() if group.shock for node in group.inputs}
+        actions = (action for rule in model.rules for action in (*rule.then, *rule.otherwise))
+        self.rules_queue = any(isinstance(action, SetState) and action.node in self.queued for action in actions)
 
     def _read_by(self, rule: Rule) -> Iterator[int]:
         sources = [action.value for action in (*rule.then, *rule.otherwise) if isinstance(action, SetCounter)]
@@ -172,9 +175,12 @@ class _Copies:
         return rules > 0 and (rules < len(self.model.rules) or switches < len(self.model.switching))
 
     def queue_together(self, member: int) -> bool:
-        """Whether its elements may join a queue in one event with others, which they do in file order."""
-        upkeeps = (self.model.elements[node].upkeep for node in self.nodes[member] if node in self.model.elements)
-        return self.failing_together and any(u and (u.crew is not None or u.stock is not None) for u in upkeeps)
+        """Whether its elements may join a queue at one instant with others, which they do in file order."""
+        return any(
+            self.rules_queue or node in self.struck or self.queued[node].inspection
+            for node in self.nodes[member]
+            if node in self.queued
+        )
 
     def queue_alike(self, members: list[int]) -> bool:
         side_by_side = len(self.nodes[members[0]]) == 1 and max(members) - min(members) == len(members) - 1

@@ -26,3 +26,4 @@
 "{block}: one event has too many outcomes to list": "{block}: у одного события слишком много исходов для перебора"
 "{block}: its life is too long to work out": "{block}: наработка слишком велика для расчёта"
 "{block}: integrating it over time would take too long": "{block}: интегрирование по времени заняло бы слишком много времени"
+"{block}: it has too many elements for one Markov chain": "{block}: слишком много элементов для одной марковской цепи"

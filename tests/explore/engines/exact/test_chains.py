@@ -10,7 +10,7 @@ from scipy import stats
 from components.errors import ModelError
 from explore.design import load
 from explore.engines.answers import Request
-from explore.engines.exact import markov, solve
+from explore.engines.exact import markov, solution, solve
 
 
 def states(estimate):
@@ -164,7 +164,7 @@ def test_an_interrupt_keeps_what_has_been_solved(exactly, monkeypatch, cases):
     def interrupt(self):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(markov.Markov, "mean_life", interrupt)
+    monkeypatch.setattr(solution.Solution, "mean_life", interrupt)
     answer = exactly(cases / "cold_pair.yaml", "reliability", "mttf")
     assert (answer.interrupted, list(answer.measures), list(answer.unsolved)) == (True, ["reliability"], ["mttf"])
 

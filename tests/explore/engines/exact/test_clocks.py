@@ -154,3 +154,53 @@ def test_the_failure_rate_under_a_cycle_is_a_mean_over_each_step(exactly):
     design = cycled(80, 10, 30, unit={"failure_rate": {"work": WORK, "storage": STORAGE}})
     curve = exactly(design, "reliability", curve_times=[40, 80]).curves["failure_rate"]
     assert curve.value == pytest.approx([(WORK + 3 * STORAGE) / 4] * 2, rel=1e-12, abs=0)
+
+
+def phased(time, law):
+    cycle = [{"mode": mode, "time": length} for mode, length in (("sun", 6), ("dark", 3), ("sun", 2), ("link", 1))]
+    blocks = {name: {"lifetime": law(scale)} for name, scale in (("a", 900), ("b", 1500), ("c", 700))}
+    needs = {"sun": "a or b", "dark": "count(a, b, c) >= 2", "link": "b"}
+    blocks["power"] = {"logic": " or ".join(f"(mission.mode == {mode} and ({need}))" for mode, need in needs.items())}
+    return {"mission": {"time": time, "cycle": cycle}, "blocks": blocks}
+
+
+@pytest.mark.parametrize("time", [4, 7, 11.5, 12, 125, 131])
+def test_a_phased_mission_agrees_with_its_chain(exactly, holds, time):
+    design = phased(time, lambda scale: {"law": "exponential", "rate": 1 / scale})
+    names = ("unreliability", "mttf", "gamma_life", "point_availability")
+    answer, chain = exactly(design, *names), exactly(design, *names, off=["modules"])
+    assert "Markov" not in answer.measures["unreliability"].note
+    holds(answer, **{name: chain.measures[name].value for name in names})
+
+
+def test_a_phased_mission_with_wear(exactly, holds):
+    design = phased(1205, lambda scale: {"law": "weibull", "shape": 3, "scale": scale})
+
+    def up(scale, time):
+        return math.exp(-((time / scale) ** 3))
+
+    # The last dark ended at 1197 and the last link at 1200, and it is sunny now.
+    needed = up(900, 1205) * up(1500, 1200) + (up(900, 1197) - up(900, 1205)) * up(1500, 1205)
+    holds(exactly(design, "reliability"), reliability=needed + (1 - up(900, 1197)) * up(700, 1197) * up(1500, 1205))
+
+
+def test_failures_at_ticks_count_across_modules(exactly, holds):
+    rules = {"shock": {"when": "mission.mode == storage", "then": ["unit.state = failed"], "chance": 0.25}}
+    blocks = {"unit": {"failure_rate": 0, "mttr": 1}, "box": {"series": ["unit"], "rules": rules}}
+    answer = exactly(cycled(1000, 70, 30, **blocks, pair={"parallel": {"box": 2}}))
+    holds(answer, failure_frequency=0.25**2 / 100, mttr=0.5)
+
+
+def test_modules_that_act_in_every_other_cycle_are_not_averaged_apart(exactly, holds):
+    rules = {
+        "count": {"when": "mission.mode == storage", "then": ["rests += 1"]},
+        "service": {"when": "rests >= 2", "then": ["unit.state = failed", "rests = 0"]},
+    }
+    blocks = {
+        "unit": {"failure_rate": 0, "mttr": 1},
+        "box": {"series": ["unit"], "counters": {"rests": 0}, "rules": rules},
+    }
+    holds(
+        exactly(cycled(1000, 70, 30, **blocks, pair={"parallel": {"box": 2}}), "unavailability"),
+        unavailability=0.5 / 200,
+    )

@@ -11,7 +11,7 @@ from explore.design import load
 from explore.design.options import EngineSettings
 from explore.engines import simpy
 from explore.engines.answers import Request
-from explore.engines.exact import Reductions, markov
+from explore.engines.exact import Reductions, solution
 from tests.random_designs import random_design
 
 REDUCTIONS = [field.name for field in fields(Reductions)]
@@ -77,9 +77,9 @@ def test_bounds_contain_the_full_solution(exactly, design, states):
 def test_steps_agree_with_dense_powers(exactly, design):
     truth = solved_in_full(exactly, design)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(markov.Markov, "_dense_work", 1e8)
-        patch.setattr(markov, "SMALL_CHAIN", -2)
-        patch.setattr(markov, "_MOST_DENSE_WORK", 0)
+        patch.setattr(solution.Solution, "_dense_work", 1e8)
+        patch.setattr(solution, "SMALL_CHAIN", -2)
+        patch.setattr(solution, "_MOST_DENSE_WORK", 0)
         answer = exactly(design, **EXTRAS)
     assert "reliability" in answer.measures
     assert_contains(answer, truth)
