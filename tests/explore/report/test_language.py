@@ -8,7 +8,7 @@ from components.text import Text
 from explore.report.language import catalogue, translate
 from explore.report.numbers import number
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def templates():
