@@ -27,9 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    design = load(args.design, args.overrides)
-    search = Search(design)
-    this_run = Run(args, design)
+    search = Search(load(args.design, args.overrides))
+    this_run = Run(args, search.design)
     archive = _open_study(search, this_run)
     with this_run.working() as (pool, progress):
         result = search.run(archive, pool, progress)

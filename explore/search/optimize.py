@@ -11,6 +11,7 @@ from pathlib import Path
 
 from components.errors import SrnError
 from components.text import Text
+from explore.design import vary
 from explore.design.design import Design
 from explore.design.search_spec import SearchSpec
 from explore.engines.answers import Progress, no_progress
@@ -62,6 +63,8 @@ class Search:
         for key in ("storage", "resume"):
             if getattr(spec, key) and design.path and f"search.{key}" not in design.overrides:
                 raise SrnError(f"{design.path}: a design is data, so search.{key} is given on the command line only")
+            if getattr(spec, key):  # nor is it saved with the design, least of all with a password in it
+                design = vary(design, {f"search.{key}": None})
         self.design, self.spec = design, spec
         self.objectives = _objectives(design, spec)
         self.space = Space(design, spec)

@@ -122,8 +122,8 @@ class Space:
             return True
         if not strict:
             return has_key(frame, decision.key)
-        trials = ({decision.key: decision.setting(value)} for value in islice(decision.values(), 3))
-        return any(_varied(frame, trial) for trial in trials)
+        settings = (decision.setting(value) for value in islice(decision.values(), 3))
+        return any(_varied(frame, {decision.key: setting}) for setting in settings if setting is not None)
 
     def _build_frame(self, structure: _Items) -> Design | None:
         """The design with only its structure chosen. A choice that this structure refuses is passed over."""

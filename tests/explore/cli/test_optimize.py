@@ -81,6 +81,7 @@ def test_each_design_of_the_front_evaluates_to_the_same_figures(srn):
         assert srn("evaluate", file, "report=false", "--json").json["measures"] == design["measures"]
 
 
+@pytest.mark.slow
 def test_a_simulated_design_evaluates_to_the_same_figures(srn):
     given = ["engine=simpy", "engine.histories=300", "requirements.cost='<= 7'", "search.method=exhaustive"]
     (best,) = srn("optimize", "chain.yaml", *given, "output=run", "report=false", "--json").json["designs"]
@@ -159,6 +160,20 @@ def test_a_study_in_a_database_is_resumed_or_refused(srn):
     srn("optimize", *shared, "search.trials=8")
     assert len(trials("sqlite:///shared.db")) == 8
     assert "search.study=NAME" in srn("optimize", *shared, "mission.time=5").err
+
+
+def test_the_claim_of_a_dead_worker_is_taken_over(srn, monkeypatch):
+    shared = [*SAMPLED, "search.trials=3", "search.storage=sqlite:///shared.db"]
+    with monkeypatch.context() as dying:
+        dying.setattr(choice, "solve", lambda *_: sys.exit())
+        dying.setattr("explore.search.archive.Study.close", lambda _: None)
+        with pytest.raises(SystemExit):
+            srn("optimize", *shared)
+    monkeypatch.setattr("explore.search.ledger._PATIENCE", 0.1)
+    assert srn("optimize", *shared, "output=run").json["evaluations"] == 3
+    states = [trial.state.name for trial in optuna.load_study(study_name=None, storage="sqlite:///shared.db").trials]
+    assert states == ["FAIL", "COMPLETE", "COMPLETE", "COMPLETE"]
+    assert "shared.db" not in Path("run/design.yaml").read_text()
 
 
 def test_a_design_file_cannot_name_a_database(srn):

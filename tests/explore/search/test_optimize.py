@@ -128,6 +128,15 @@ def test_a_choice_that_only_one_structure_has_makes_no_duplicates(tmp_path, solv
     assert not any(layout.evaluation.warnings for layout in result.designs)
 
 
+def test_a_switch_is_tried_only_on_the_structure_that_has_one():
+    vary = {
+        "blocks.group": [{"parallel": {"unit": 2}}, {"standby": {"unit": 2}, "reserve": "cold"}],
+        "blocks.group.switch": [None, {"success": 0.1}],
+    }
+    result = optimize(load(module({"vary": vary, "maximize": "reliability"})))
+    assert (result.evaluations, dict(result.skipped), result.best.overrides["blocks.group.switch"]) == (3, {}, None)
+
+
 @pytest.mark.parametrize(
     ("search", "message"),
     [

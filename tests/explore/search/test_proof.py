@@ -167,6 +167,18 @@ def test_params_that_only_act_together_are_not_taken_for_separate():
     assert found.best.overrides["params.boost"] == 1
 
 
+def test_a_reference_within_a_reference_may_lead_to_any_entry():
+    """As the design stands, nothing reads `rates.dear`."""
+    edits = {
+        "+params.rates": {"cheap": 1e-3, "dear": 1e-2},
+        "+params.grade": "cheap",
+        "parts.c.failure_rate": "${params.rates.${params.grade}}",
+        "search.vary": {"params.grade": ["cheap", "dear"], "params.rates.dear": [1e-2, 1e-6]},
+    }
+    found = assert_proven_optimum(edited(limited(3, repair=False), edits), "dynamic programme")
+    assert (found.best.overrides["params.grade"], found.best.overrides["params.rates.dear"]) == ("dear", 1e-6)
+
+
 def test_a_key_that_spans_the_stages_is_enumerated_outside_them():
     edits = {f"parts.{name}.reliability": "${params.quality}" for name in "abcde"}
     edits = {"+params.quality": 0.9, **edits, "parts.link.cost": "100 * (${params.quality} - 0.9)"}
