@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 
 from components.text import Text
-from explore.engines.answers import Method
 from explore.report import numbers
 from explore.report.page import Cell, Column, Table
 from explore.report.pages.figures import LABELS, METHODS, brief_value
 from explore.studies.weak_spots import WeakSpots
-from explore.studies.weak_spots.importance import Importance
+from explore.studies.weak_spots.importance import Derivation, Importance
 from explore.studies.weak_spots.likeness import generic
 from explore.studies.weak_spots.reserves import ReserveChange
 
 Row = list[str | Cell]
 
+_DERIVATIONS = {**METHODS, "apportioned": Text("dividing a series among its parts by failure rate")}
 _MOST_ROWS = 200  # result.json has them all
 _MOST_NAMES = 30
 
@@ -31,7 +31,7 @@ def tables(spots: WeakSpots) -> list[Table]:
     return [table for table in found if table is not None]
 
 
-def _figure(value: float | None, method: Method | None = "exact", percent: bool = False) -> str:
+def _figure(value: float | None, method: Derivation | None = "exact", percent: bool = False) -> str:
     if value is None:
         return "—"
     if percent and 0 < abs(value) < 1e-5:
@@ -84,7 +84,7 @@ def _importance(spots: WeakSpots) -> Table:
         )
     ]
     methods = {method for figures in spots.importance for method in (figures.method, figures.share_method)}
-    if rough := [name for method, name in METHODS.items() if method in methods and method != "exact"]:
+    if rough := [name for method, name in _DERIVATIONS.items() if method in methods and method != "exact"]:
         notes.append(Text("≈ marks a rough figure, from: {methods}.", methods=numbers.listed(rough)))
     if len(spots.importance) > _MOST_ROWS:
         notes.append(Text("result.json has all {count} rows.", count=len(spots.importance)))

@@ -55,3 +55,4 @@
 "Left out of the weak spots": "Не вошло в анализ слабых мест"
 "{name} (1 of {count})": "{name} (1 из {count})"
 "Cut sets have no meaning here. Down while all is up: {names}.": "Сечения здесь не имеют смысла. Неработоспособны при исправных элементах: {names}."
+"dividing a series among its parts by failure rate": "распределение по элементам цепи пропорционально интенсивностям отказов"

@@ -9,23 +9,30 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from components.laws import Floats
-from components.model import Element, Model
+from components.model import Element, Model, Upkeep
 from explore.engines.answers import EngineError, Estimate, Method, NodeStatistics
 from explore.engines.exact import Influence, influences
 from explore.engines.exact.chains import SMALL_CHAIN
+from explore.studies.mean_rates import failure_rate, mode_shares
 from explore.studies.weak_spots import changes
 from explore.studies.weak_spots.likeness import Likeness, generic, moved, series_of
 from explore.studies.weak_spots.outline import Outline
 from explore.studies.weak_spots.solver import ROUNDING, Allowance, Solver, excess, weakest
 from explore.studies.weak_spots.weighing import Timeline
 
-_PROBES = (8, 30, 100)  # sizes of chain by which the cost of a module is judged
+_MIDDLING_CHAIN = 3000  # states; tried only where a small chain does not do
+_PROBES = (8, 30, 100, SMALL_CHAIN, 1000)  # sizes of chain by which the cost of a module is judged
 _MOST_MODULES = 30
+_FEW_NODES = 12  # in a module with more kinds of node, the parts of a plain series are not solved one by one
+
+
+# Apportioned: divided out, by failure rate, from the figures of the series that the element is in.
+Derivation = Method | Literal["apportioned"]
 
 
 @dataclass(frozen=True)
@@ -42,10 +49,10 @@ class Importance:
     criticality: float | None = None  # (Q − Q0) / Q
     achievement_worth: float | None = None  # Q1 / Q
     reduction_worth: float | None = None  # Q / Q0
-    method: Method | None = None  # of the figures above
+    method: Derivation | None = None  # of the figures above
     failure_share: float | None = None  # of system failures, those in whose event it went down too
     downtime_share: float | None = None  # of system downtime, that during which it was down too
-    share_method: Method | None = None
+    share_method: Derivation | None = None
 
     @property
     def weight(self) -> float:
@@ -72,16 +79,20 @@ class Ranking:
         self.method: Method = "exact"  # of `outer`
         self._over_time = True  # whether `outer` holds at all times, and not just at the last
         self._failures = self._downtime = 0.0
+        self._states = SMALL_CHAIN  # the most in any chain that is solved in full
         self._measure = "unavailability" if long_run else "point_availability"
-        self._quick, self._watching, self._long = Allowance(150, 300_000), Allowance(120, 140_000), Allowance(9, 2000)
+        self._quick, self._watching, self._long = Allowance(150, 200_000), Allowance(120, 190_000), Allowance(9, 2000)
         self._chances: dict[str, Estimate] = {}  # that a large part is down, by generic path
 
     def weigh_parts(self) -> None:
         """The nodes outside coupled modules."""
         model = self.outline.model
-        try:
-            self.outer = influences(model, self.timeline.times, self.solver.small)
-        except EngineError:
+        for states in (SMALL_CHAIN, _MIDDLING_CHAIN)[: 1 + self.solver.may_enlarge]:
+            self._states = states
+            if outer := self._influences(model, self.timeline.times, self._states):
+                self.outer = outer
+                break
+        else:
             self._weigh_with_large_parts()
         if not self.outer:
             return
@@ -122,7 +133,7 @@ class Ranking:
             rates = (down, 1 - down) if self.timeline.times is None else (-math.log1p(-down) / model.mission.time, None)
             model = changes.standing_in(model, part, *rates)
         self.method, self._over_time = weakest("exact", *(chance.method for chance in self._chances.values())), False
-        self.outer = influences(model, self.timeline.last, self.solver.small)
+        self.outer = self._influences(model, self.timeline.last, self._states)
 
     def _down(self, model: Model) -> Estimate | None:
         """The probability that the system is down."""
@@ -150,6 +161,30 @@ class Ranking:
                     figures, failure_share=shares[0], downtime_share=shares[1], share_method="simulation"
                 )
 
+    def apportion(self) -> None:
+        """Give the parts of a plain series that have no figures their portions of the series' own."""
+        model = self.outline.model
+        if not self.outer or not self.outline.coupled:
+            return
+        total = float(self.outer[model.system].down[-1])
+        for series, rates in _plain_series(model).items():
+            if (whole := self.figures.get(model.nodes[series].path)) is None:
+                continue
+            hazard = sum(rates.values()) * model.mission.time
+            for part, rate in rates.items():
+                figures = self.figures.get(path := model.nodes[part].path) or Importance(path)
+                portion = rate * model.mission.time / hazard
+                if figures.share_method is None and whole.failure_share is not None:
+                    figures = replace(figures, failure_share=portion * whole.failure_share, share_method="apportioned")
+                if figures.method is None and whole.criticality is not None and whole.achievement_worth is not None:
+                    # Of the times that the series is down, the share in which this part alone is.
+                    alone = math.exp((portion - 1) * hazard) * math.expm1(-portion * hazard) / math.expm1(-hazard)
+                    saved, if_down = alone * whole.criticality * total, whole.achievement_worth * total
+                    figures = _with_worths(figures, total, if_down, total - saved, if_down - total + saved, saved)
+                    figures = replace(figures, method="apportioned")
+                if figures.method or figures.share_method:
+                    self.figures[path] = figures
+
     def weight(self, path: str) -> float:
         return self.figures[path].weight if path in self.figures else 0.0
 
@@ -171,6 +206,9 @@ class Ranking:
             return
         nodes, module = self.outline.model.nodes, self.outline.submodel(parts[0])
         twins = {alike[0]: alike for alike in _twins(module)}
+        if len(twins) > _FEW_NODES:
+            apportioned = {part for rates in _plain_series(module).values() for part in rates}
+            twins = {node: alike for node, alike in twins.items() if node not in apportioned}
 
         def weightiest() -> list[int]:
             """With no figures to go by, the outer nodes come first."""
@@ -196,21 +234,30 @@ class Ranking:
                 shared_out = self._with_shares(figures, outer, fallen, downtime)
                 self.figures[figures.path] = replace(shared_out, probability=float(own.down[-1]))
 
-    def _solved(self, model: Model, over_time: bool = False, states: int = SMALL_CHAIN) -> Influence | None:
+    def _solved(self, model: Model, over_time: bool = False, states: int = 0) -> Influence | None:
         """The chances of the model's system, if chains of so many states give them."""
         times = self.timeline.times if over_time else self.timeline.last
+        tries = dict.fromkeys((min(states or self._states, self._states), states or self._states))
+        return next((found[model.system] for cap in tries if (found := self._influences(model, times, cap))), None)
+
+    def _influences(self, model: Model, times: Floats | None, states: int) -> dict[int, Influence]:
         try:
-            return influences(model, times, self.solver.small.model_copy(update={"states": states}))[model.system]
+            return influences(model, times, self.solver.small.model_copy(update={"states": states}))
         except EngineError:
-            return None
+            return {}
 
     def _effort(self, module: Model) -> _Effort:
         """The work is about a chain's states, times what can fail in each, times what each failure has to update."""
         series = series_of(module)
         failing = len({series.get(index, index) for index in module.elements})
-        states = next((cap for cap in _PROBES if self._solved(module, states=cap)), SMALL_CHAIN)
-        work = states * failing * (failing + len(module.groups) + len(module.rules)) // 10 + 10 * len(module.nodes)
-        return _Effort(min(max(4 * states, 100), SMALL_CHAIN), work)
+        states = next((cap for cap in _PROBES if cap < self._states and self._solved(module, states=cap)), self._states)
+        work = states * failing * (failing + len(module.groups) + len(module.rules)) // 10
+        if states > SMALL_CHAIN:  # larger chains are built by compiled code, and it is solving them that takes time
+            work = 4 * states
+        most = _MIDDLING_CHAIN if self.solver.may_enlarge else SMALL_CHAIN
+        return _Effort(
+            most if states >= SMALL_CHAIN else min(max(4 * states, 100), SMALL_CHAIN), work + 10 * len(module.nodes)
+        )
 
     def _held(
         self, module: Model, nodes: list[int], effort: _Effort | None
@@ -279,6 +326,19 @@ def _with_worths(
         achievement_worth=if_down / total if total else math.inf if if_down else None,
         reduction_worth=total / if_up if if_up else math.inf if total else None,
     )
+
+
+def _plain_series(model: Model) -> dict[int, dict[int, float]]:
+    """The series of elements that are never mended and act in no other way, with the mean rate of each that can fail."""
+    private, shares, time = series_of(model), mode_shares(model.mission), model.mission.time
+    found = {}
+    for index, group in model.groups.items():
+        if not group.shock and all(
+            part in private and model.elements[part].upkeep == Upkeep() for part in group.inputs
+        ):
+            rates = {part: failure_rate(model.elements[part], shares, time) for part in group.inputs}
+            found[index] = {part: rate for part, rate in rates.items() if rate}
+    return found
 
 
 def _twins(module: Model) -> list[list[int]]:

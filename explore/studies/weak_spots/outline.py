@@ -30,7 +30,7 @@ class Outline:
                 members.append(cluster[0] if len(cluster) == 1 else len(nodes) + len(bundles))
                 if len(cluster) > 1:
                     names = [nodes[member].path.rpartition(".")[2] for member in cluster[:3]]
-                    name = f"({' + '.join(names + ['…'] * (len(cluster) > 3))})"
+                    name = f"series({', '.join(names + ['…'] * (len(cluster) > 3))})"
                     structure = Vote(tuple(cluster), len(cluster))
                     bundles.append(Group(path=f"{series.path}.{name}", block=name, owner=part, structure=structure))
             nodes[part] = replace(series, structure=Vote(tuple(members), len(members)))

@@ -55,12 +55,14 @@ class Reserves:
         self.design, self.solver, self.failure, self.weights = design, solver, failure, weights
         self.measure = measure
         self.untried: list[str] = []
+        # A change within a chain has it built anew, which takes longer than static structure of the same size.
+        self._dearness = 4 if design.model.switching or design.model.crews or design.model.rules else 1
         self._large = not solver.quickly(design.model, (measure,)) if len(design.model.nodes) <= _NODES else True
         self._allowance = self._new_allowance()
         self._groups = {group.block: group for group in design.model.groups.values()}
 
     def _new_allowance(self) -> Allowance:
-        return Allowance(3 if self._large else 12, _NODES)
+        return Allowance(4 if self._large else 16, _NODES)
 
     def additions(self) -> list[ReserveChange]:
         if len(self.design.model.nodes) > _NODES:
@@ -119,7 +121,7 @@ class Reserves:
         totals = design.model.totals
         wanted = [r.measure for r in design.requirements if must_meet and r.measure not in totals]
         model, asked = None, tuple(dict.fromkeys([measure, *wanted]))
-        if self._allowance.take(len(design.model.nodes)):
+        if self._allowance.take(len(design.model.nodes) * self._dearness):
             # A change is refused where a rule, say, names the member and would no longer know which copy is meant.
             with suppress(SrnError):
                 model = vary(design, edit.overrides | _UNUSED).model

@@ -44,7 +44,7 @@ class Allowance:
 
     def take(self, work: int) -> bool:
         now = time.process_time()
-        self._deadline = min(self._deadline, now + 3 * _PATIENCE)
+        self._deadline = min(self._deadline, now + 2 * _PATIENCE)
         if not self.solutions or work > self.work or now > self._deadline:
             return False
         self.solutions -= 1
@@ -55,8 +55,8 @@ class Allowance:
 class Solver:
     def __init__(self, design: Design, progress: Progress) -> None:
         self.progress = progress
-        self._engine = design.engine.name
-        self._may_simulate = self._engine in ("auto", "simulate")
+        self._may_simulate = design.engine.name in ("auto", "simulate")
+        self.may_enlarge = design.engine.name in ("auto", "exact")
         # Chains this small need no compiled code, which would take longer to load than a small design takes in all.
         self.small = design.engine.model_copy(update={"name": "exact", "states": SMALL_CHAIN, "precision": None})
 
@@ -67,7 +67,7 @@ class Solver:
     def at_length(self, model: Model, measures: tuple[str, ...]) -> dict[str, Estimate]:
         """Those that a larger chain gives, or else a short simulation, as far as the chosen engine allows."""
         found: dict[str, Estimate] = {}
-        if self._engine in ("auto", "exact"):
+        if self.may_enlarge:
             settings = self.small.model_copy(update={"states": _LARGER_CHAIN, "precision": _TIGHT / 10})
             found = _within(choice.solve(model, Request(measures, settings, progress=self.progress)), _TIGHT)
         if missing := tuple(name for name in measures if name not in found):

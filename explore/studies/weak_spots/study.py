@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -105,6 +106,8 @@ def _noting_refusal(spots: WeakSpots, subject: Text) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # not even a fault here may cost the user the measures
+        if os.environ.get("SRN_DEBUG") and not isinstance(error, SrnError):
+            raise
         reason = getattr(error, "reason", str(error) if isinstance(error, SrnError) else f"internal error {error!r}")
         spots.left_out.append(Text("{subject}: left out in part, as {reason}.", subject=subject, reason=reason))
 
@@ -131,6 +134,7 @@ class _Study:
                 statistics = self.solver.statistics(self.design.model)
             ranking.add_statistics(statistics)
             ranking.open_modules()
+            ranking.apportion()
         finally:
             self._publish_figures()
 

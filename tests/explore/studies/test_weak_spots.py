@@ -10,12 +10,13 @@ from pathlib import Path
 import pytest
 from scipy.integrate import quad
 
-from explore.design import load
+from explore.design import load, shipped_designs
 from explore.engines import choice
 from explore.engines.answers import Request
 from explore.report.pages.weak_spots import tables
 from explore.studies.evaluate import evaluate
 from explore.studies.weak_spots.cut_sets import CutSets
+from tests.random_designs import random_design
 
 CASES = Path(__file__).parents[2] / "cases"
 
@@ -181,7 +182,7 @@ def test_stages_that_share_a_crew_leave_the_others_alone():
     both_up = 1 / (1 + 0.2 + 0.02)
     assert {cut.parts: cut.probability for cut in spots.cut_sets} == {
         ("top.c",): close(0.2),
-        ("top.(a + b)",): close(1 - both_up),
+        ("top.series(a, b)",): close(1 - both_up),
     }
     assert worths(spots.by_path["top.a"]) == expected_worths(1 - 0.8 * both_up, 1, 1 - 0.8 / 1.1)
     assert spots.by_path["top.a"].failure_share == close(1 / 3)
@@ -214,6 +215,17 @@ def test_a_copy_that_a_rule_names_is_like_no_other():
     spots = spots_of(design(rates(unit=0.1) | {"top": {"parallel": {"unit": 3}, "rules": rules}}), complete=False)
     assert spots.single_points == ["top.unit[2]"]
     assert spots.by_path["top.unit[2]"].achievement_worth == close(1 / failed(0.1))
+
+
+def test_the_parts_of_a_long_series_share_out_its_figures():
+    parts = {f"part{number}": {"failure_rate": number / 1000} for number in range(1, 11)}
+    blocks = parts | {"board": {"series": list(parts)}, "top": {"standby": {"board": 2}, "reserve": "cold"}}
+    figures = spots_of(design(blocks), complete=False).by_path["top.board[2].part10"]
+    total = 1 - math.exp(-0.055) * 1.055
+    perfect = 1 - (0.055 * math.exp(-0.045) - 0.045 * math.exp(-0.055)) / 0.01
+    assert figures.method == "apportioned"
+    assert (figures.failure_share, figures.achievement_worth) == close((10 / 55, failed(0.055) / total), 1e-6)
+    assert figures.criticality == close(1 - perfect / total, 0.01)
 
 
 def test_one_more_reserve():
@@ -251,6 +263,7 @@ def test_a_system_that_cannot_fail():
 
 
 def test_a_fault_costs_only_its_own_table(monkeypatch):
+    monkeypatch.delenv("SRN_DEBUG", raising=False)
     monkeypatch.setattr(CutSets, "likeliest", lambda *_: 1 / 0)
     evaluation = evaluate(load(CASES / "bridge.yaml"))
     assert evaluation.weak_spots.importance
@@ -289,3 +302,25 @@ def test_a_module_that_only_simulation_solves():
     assert figures.criticality == close(1 - failed(0.01) / total, 0.05)
     assert figures.birnbaum == close(math.exp(-0.01) * failed(0.25), 0.05)
     assert spots.by_path["top.a"].failure_share == close(failed(0.01) / total, 0.1)
+
+
+def check_consistency(spots):
+    for figures in spots.importance:
+        for chance in (figures.probability, figures.failure_share, figures.downtime_share):
+            assert chance is None or 0 <= chance <= 1 + 1e-9, figures
+        assert figures.criticality is None or figures.criticality <= 1 + 1e-3, figures
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", shipped_designs())
+def test_shipped_design(name):
+    spots = spots_of(name, complete=False)
+    assert any(figures.criticality for figures in spots.importance)
+    check_consistency(spots)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20))
+def test_random_design(seed):
+    limits = ("engine.histories=2000", "engine.states=3000")
+    check_consistency(spots_of(random_design(seed, markov=seed % 4 > 0), *limits, complete=False))
