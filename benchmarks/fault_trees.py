@@ -8,8 +8,11 @@ import argparse
 import csv
 import math
 import multiprocessing
+import os
 import statistics
+import tempfile
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from multiprocessing.connection import Connection
@@ -58,10 +61,8 @@ def with_storm(tree: Path, questions: Questions) -> list[float]:
 
 
 def _work(tool: Tool, tree: Path, questions: Questions, pipe: Connection) -> None:
-    import os
-    import tempfile
-
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs to standard output
+    warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         (small := Path(folder) / "warm_up.dft").write_text(_WARM_UP, encoding="utf-8")
         tool(small, [(1.0, "unreliability"), (1.0, "mttf")])
@@ -87,7 +88,8 @@ def timed(tool: Tool, tree: Path, expected: dict[tuple[float, str], float]) -> f
     finally:
         worker.kill()
         worker.join()
-    right = all(math.isclose(got, value, rel_tol=1e-6) for got, value in zip(values, expected.values(), strict=True))
+    # The table's own figures are rounded at 1e-16 in places, which is 2e-6 of its value for cabinets.4-3.
+    right = all(math.isclose(got, value, rel_tol=1e-5) for got, value in zip(values, expected.values(), strict=True))
     return float(seconds) if right else "wrong"
 
 

@@ -92,7 +92,7 @@ def _misreading(parser: Lark, error: UnexpectedInput) -> str:
         for name in error.accepts or error.expected
         if name in patterns
     )
-    found = "end of the file" if error.token.type == "$END" else shown(error.token)
+    found = "end of the file" if error.token.type == "$END" else shown(error.token.partition("\n")[0])
     return f"unexpected {found}; expected {' or '.join(wanted)}"
 
 

@@ -237,8 +237,11 @@ class Ranking:
     def _solved(self, model: Model, over_time: bool = False, states: int = 0) -> Influence | None:
         """The chances of the model's system, if chains of so many states give them."""
         times = self.timeline.times if over_time else self.timeline.last
-        tries = dict.fromkeys((min(states or self._states, self._states), states or self._states))
-        return next((found[model.system] for cap in tries if (found := self._influences(model, times, cap))), None)
+        found = self._influences(model, times, min(states or self._states, self._states))
+        if not found and states > self._states:
+            self._states = states  # compiled code has to be loaded now, and is the faster from here on
+            found = self._influences(model, times, states)
+        return found.get(model.system)
 
     def _influences(self, model: Model, times: Floats | None, states: int) -> dict[int, Influence]:
         try:

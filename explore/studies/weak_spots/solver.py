@@ -38,13 +38,13 @@ class Allowance:
     """So many solutions, and so much work in them all. Only where that work is far dearer than reckoned does the
     clock cut it short."""
 
-    def __init__(self, solutions: int, work: int) -> None:
-        self.solutions, self.work = solutions, work
+    def __init__(self, solutions: int, work: int, seconds: float = 4.0) -> None:
+        self.solutions, self.work, self._seconds = solutions, work, seconds
         self._deadline = math.inf
 
     def take(self, work: int) -> bool:
         now = time.process_time()
-        self._deadline = min(self._deadline, now + 2 * _PATIENCE)
+        self._deadline = min(self._deadline, now + self._seconds)
         if not self.solutions or work > self.work or now > self._deadline:
             return False
         self.solutions -= 1
