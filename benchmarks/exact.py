@@ -54,8 +54,8 @@ def prism(count: int) -> str:
         following = str(count)
         for other in reversed(range(count)):
             following = f"(f{other}=1 ? {other} : {following})" if other != unit else following
-        lines.append(f"[] f{unit}=0 -> {failure!r} : (f{unit}'=1) & (served'=(served={count} ? {unit} : served));")
-        lines.append(f"[] served={unit} -> {repair!r} : (f{unit}'=0) & (served'={following});")
+        lines.append(f"<> f{unit}=0 -> {failure!r} : (f{unit}'=1) & (served'=(served={count} ? {unit} : served));")
+        lines.append(f"<> served={unit} -> {repair!r} : (f{unit}'=0) & (served'={following});")
     failed = "+".join(f"f{unit}" for unit in range(count))
     return "\n".join([*lines, "endmodule", f'label "down" = {failed} > 2;'])
 
@@ -66,8 +66,7 @@ def storm(count: int) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "crew.sm"
         path.write_text(prism(count), encoding="utf-8")
-        stormpy.set_loglevel_error()
-        program = stormpy.parse_prism_program(str(path), prism_compat=True)
+        program = stormpy.parse_prism_program(str(path))
     properties = stormpy.parse_properties_for_prism_program('LRA=? ["down"]', program)
     started = time.perf_counter()
     chain = stormpy.build_model(program, properties)

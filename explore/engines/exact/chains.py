@@ -274,17 +274,19 @@ def _gather(
     debts: Floats,
     idle: bool,
 ) -> None:
-    """Put the known states' rates in order, with all that leaves the known summed in one."""
-    count = 0
-    for number in range(0 if idle else len(known)):
+    """Put the known states' rates in order, one for each target, and one for all that leaves the known."""
+    count, written = 0, np.full(0 if idle else len(known), -1)
+    for number in range(len(written)):
         source, leak = known[number], 0.0
         for edge in range(m.edge_begin[source], m.edge_stop[source]):
             if (m.ticking and m.edge_tick[edge] != NONE) or m.edge_rate[edge] == 0:
                 continue
             target = m.edge_target[edge]
             if numbers[target] < len(known):
-                targets[count], rates[count] = numbers[target], m.edge_rate[edge]
-                count += 1
+                if written[numbers[target]] < first[number]:
+                    written[numbers[target]], targets[count], rates[count] = count, numbers[target], 0.0
+                    count += 1
+                rates[written[numbers[target]]] += m.edge_rate[edge]
                 continue
             leak += m.edge_rate[edge]
             if len(owed):

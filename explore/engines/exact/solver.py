@@ -31,7 +31,9 @@ from explore.engines.sampling.recovery import never_recovers
 Found = TypeVar("Found", bound=Mapping[str, Estimate | Curve | Text])
 
 ALL_REDUCTIONS = Reductions()
-_USEFUL = 0.01  # the relative half-width of bounds
+# Relative half-widths of bounds: the widest that are of use, and what will do for a measure that nobody named.
+_USEFUL = 0.01
+_INCIDENTAL = 1e-4
 
 
 def solve(model: Model, request: Request, reductions: Reductions = ALL_REDUCTIONS) -> Answer:
@@ -86,6 +88,7 @@ class _Solver:
         """Take more states, until the bounds on these measures are as tight as asked, or no more are allowed."""
         by_name = ({*names} & {*self.request.measures}) - self.request.incidental
         most_work = self.effort.most_work if by_name else MODEST_WORK
+        tightness = self.effort.tightness if by_name else self.effort.precision or _INCIDENTAL
         found: Found | None = None
         spread = math.inf
         plan.restart()
@@ -103,7 +106,7 @@ class _Solver:
             before, spread = spread, max(map(_spread, found.values()), default=0)
             # Unless a precision is asked for, bounds that no growth within reach would make useful are let be.
             hopeless = self.effort.precision is None and spread**4 > _USEFUL * before**3
-            if spread <= self.effort.tightness or not plan.grow(most_work, to_complete=hopeless):
+            if spread <= tightness or not plan.grow(most_work, to_complete=hopeless):
                 return found
 
     def find_measures(self, answer: Answer) -> None:

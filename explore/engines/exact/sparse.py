@@ -42,9 +42,11 @@ class _Block:
         sources, marks = chain.rates.sources, chain.marks
         own = slice(None) if len(self.members) == chain.size else chain.stages[sources] == stage
         self.edges = places[sources[own]], places[chain.rates.targets[own]], chain.rates.rates[own] / self.pace
-        own = chain.stages[marks.rows] == stage
-        self.marks = places[marks.rows[own]], marks.columns[own], marks.weights[own]
-        self.work = len(self.edges[0]) + 4 * len(self.members)
+        own = np.flatnonzero(chain.stages[marks.rows] == stage)
+        own = own[np.argsort(marks.columns[own], kind="stable")]
+        first = np.searchsorted(marks.columns[own], np.arange(chain.figures + 1))
+        self.marks = places[marks.rows[own]], first, marks.weights[own]  # figure by figure
+        self.work = len(self.edges[0]) + len(own) + 2 * len(self.members)
         self.places, self.values = places, chain.values[self.members]
 
 
@@ -332,7 +334,7 @@ def _step(
     chances: Floats,
     stays: Floats,
     marked: Indices,
-    columns: Indices,
+    first_mark: Integers,
     marks: Floats,
     emptied: Integers,
     vector: Floats,
@@ -354,8 +356,11 @@ def _step(
             for edge in range(len(sources)):
                 following[np.uint32(targets[edge])] += now[np.uint32(sources[edge])] * chances[edge]
             now, following = following, now
-        for entry in range(len(marked)):
-            figures[steps, np.uint32(columns[entry])] += now[np.uint32(marked[entry])] * marks[entry]
+        for figure in range(figures.shape[1]):
+            value = 0.0
+            for entry in range(np.uint64(first_mark[figure]), np.uint64(first_mark[figure + 1])):
+                value += now[np.uint32(marked[entry])] * marks[entry]
+            figures[steps, figure] = value
         for state in emptied:
             now[state] = 0.0
         steps += 1
