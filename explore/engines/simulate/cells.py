@@ -23,6 +23,7 @@ _MOST_TILTS = 2_000_000  # cells times columns
 _MOST_CELLS = 30_000
 _SLOWEST, _FASTEST = 0.05, 1e100
 _LIKELIEST = 0.9  # no outcome is made likelier than this
+_MOST_FIRINGS = 30  # that a tilt may add to one history in one cell
 _LEAST_DOUBT = 0.1
 _EXPLORATION = 0.7  # the firings that it adds in one context
 
@@ -53,12 +54,13 @@ class Cells:
         self.kind_harms = (self.kind_family != NONE) | (self.kind_chance > 0)
         harmful = np.bincount(self.kind_scope, self.kind_harms, len(contexts.scopes))
         self.share = _EXPLORATION / np.maximum(harmful, 1)  # of each class, by scope
+        self._slowing = np.array([0.8 if scope.has_deadline else 0.3 for scope in contexts.scopes])
 
         most = len(kinds) + min(_MOST_CELLS, _MOST_TILTS // columns)
         index_size = 1 << (2 * most).bit_length()
         self.fields: dict[str, Any] = {
             **{name: np.zeros(index_size, np.int64) for name in ("index_key", "index_cell")},
-            "cell_stage": np.zeros(most, np.int64),
+            **{name: np.zeros(most, np.int64) for name in ("cell_stage", "cell_era")},
             **{name: np.arange(most) for name in ("cell_parent", "cell_origin", "cell_timer")},
             **{name: np.zeros(most * columns) for name in ("log_tilt", "drag")},
             "cell_scope": np.resize(self.kind_scope, most),
@@ -103,8 +105,8 @@ class Cells:
     def explore(self, histories: int) -> None:
         """Set the tilts of exploration, and the spans of stages, from how long the last histories stayed in each cell.
 
-        Exploration gives every class a like chance to fire in every context, however slow it is by nature. It lets
-        one repair in a history last several times as long.
+        Exploration gives every class a like chance to fire in every context, however slow it is by nature. Where
+        there is a deadline to miss, it lets one repair in a history last several times as long.
         """
         fresh = self.fields["cell_totals"][: self._totals.size]
         self._totals = self._totals / 2 + fresh.reshape(self._totals.shape)
@@ -122,7 +124,9 @@ class Cells:
             stay = np.maximum(np.minimum(exposure / (natural_ends + 0.5), longest), exposure / stays)
             self._stay = np.where(seen, stay, 0.0)
             once = np.where(seen, np.minimum(visitors / (stay * stays), _FASTEST), 0.0)
-            exploring = np.where(seen, np.where(self.harms, 1 + share * once, 1 - 0.8 * visitors / stays), 1.0)
+            exploring = np.where(
+                seen, np.where(self.harms, 1 + share * once, 1 - self._slowing[scope] * visitors / stays), 1.0
+            )
         self.fields["cell_span"][: len(seen)] = np.where(seen & (stays >= 10), 3 * stay, math.inf)
         self.exploring, self._once = self._inherit(np.column_stack([exploring, once]), np.column_stack([seen, seen])).T
 
@@ -149,7 +153,9 @@ class Cells:
         follows = (_deviance(firings, near * exposure) < 5) & (~self._known | (near * exposure > 3))
         tilts = np.where(is_near, near, far)
         tilts = np.maximum(tilts, np.where(self._known & ~natural, caution * self.learnt, 0))
-        tilts = np.where(self.harms[:, None], np.clip(tilts, 1, _FASTEST), np.clip(tilts, _SLOWEST, 1))
+        # Far too high a tilt would never be found out, as no history would show what follows if the timer holds.
+        highest = np.where(self._stay > 0, np.maximum(_MOST_FIRINGS * self._once, _MOST_FIRINGS), _FASTEST)[:, None]
+        tilts = np.where(self.harms[:, None], np.clip(tilts, 1, highest), np.clip(tilts, _SLOWEST, 1))
         self._known = np.where(is_near, self._known | (worth > 0), ~follows)
         self.learnt = self._inherit(tilts, self._known)
 
@@ -177,7 +183,7 @@ class Cells:
     def final_fields(self) -> dict[str, Any]:
         """The table without its room to grow."""
         cells, fields = len(self.kind), dict(self.fields)
-        for name in ("cell_scope", "cell_parent", "cell_span", "log_tilt", "drag"):
+        for name in ("cell_scope", "cell_parent", "cell_era", "cell_span", "log_tilt", "drag"):
             fields[name] = fields[name][: cells * len(fields[name]) // fields["most_cells"]].copy()
         return {
             name: value

@@ -50,6 +50,7 @@ class Kind:
 class Scope:
     families: int
     has_rare_chance: bool
+    has_deadline: bool  # a grace, or a rule with `after`
     wears: bool  # failures leave a mark that their repair does not undo
 
 
@@ -296,8 +297,10 @@ class _Finder:
         marked = [("rule", rule) for rule in range(len(self.model.rules))]
         marked += [owner for owner, kind, _ in self._slot_readings() if kind != SlotKind.PLACE]
         wearing = {scopes.get(self.part(owner)) for owner in marked}
+        deadlines = (codes.GRACE_END, codes.ALLOWANCE, codes.DELAY)
+        timed = {scope for scope, timer in zip(rows["timer_scope"], timers, strict=True) if timer.kind in deadlines}
         found = [
-            Scope(min(max(len(names), 1), _MOST_FAMILIES), rare_chances[scope], scope in wearing)
+            Scope(min(max(len(names), 1), _MOST_FAMILIES), rare_chances[scope], scope in timed, scope in wearing)
             for scope, names in enumerate(families)
         ]
         return Contexts(kinds, found, fields)

@@ -47,8 +47,7 @@ def _begin(run: Run) -> None:
     run.now = 0.0
     run.begin = run.begins[run.done]
     run.end = run.begin + run.length
-    run.events_before = run.events
-    run.events += run.elements
+    run.work_before = run.work
     run.instant_events = run.quiet = 0
     run.latest_timer = NONE
     run.system_up = 1
@@ -74,7 +73,7 @@ def _begin(run: Run) -> None:
 def _follow(run: Run) -> int:
     """Go on with the history, and tell how it ended."""
     state, calendar = run.state, run.calendar
-    last_event = min(run.events_before + run.most_events, run.events + run.pause_at - run.work)
+    most_work = min(run.work_before + run.most_work, run.pause_at)
     while True:
         if run.touches > 0 or run.reports > 0 or state[run.system_slot] != run.system_up:
             if run.error:
@@ -83,10 +82,8 @@ def _follow(run: Run) -> int:
                 return AT_FAILURE
             if run.quiet >= FIRST_MARK:
                 look_for_loop(run)
-            if run.work >= run.pause_at:
-                last_event = run.events
-        if run.events >= last_event:
-            return CUT_SHORT if run.events - run.events_before >= run.most_events else _GOES_ON
+        if run.work >= most_work:
+            return CUT_SHORT if run.work - run.work_before >= run.most_work else _GOES_ON
         time = calendar[1]
         margin = slack(run, time) if run.tie_share > 0 else 0.0
         if time - margin > run.next_stop or time == math.inf:

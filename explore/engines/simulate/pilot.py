@@ -170,7 +170,7 @@ class Pilot:
         tilted_cost = training.variance * training.work * TILTED_COST
         if not forced and seen.failures and tilted_cost >= training.plain_variance * seen.work / seen.histories:
             return None
-        if not training.settled or self._is_late():
+        if not training.settled:
             self.warnings.append(
                 Text(
                     "{measures}: importance sampling did not finish learning how the system fails, so the interval"

@@ -23,7 +23,7 @@ from explore.engines.simulate.run import NODE_COLUMNS, Run
 from explore.engines.simulate.shapes import FIXED, shape_fields
 
 _WORK_BETWEEN_PAUSES = 2_000_000
-_MOST_EVENTS = 10**9  # in a history that has to be followed to its end
+_MOST_WORK = 10**9  # in a history that has to be followed to its end
 _PADDING = 16  # words round each run's arrays, so that no two threads write to one line of the processor's cache
 
 
@@ -33,7 +33,7 @@ class Question:
 
     length: float = math.inf
     stop_at_failure: bool = False
-    cut_at: int | None = None  # events after which a history is given up
+    cut_at: int | None = None  # work after which a history is given up
     tick: float = 0.0  # if above 0, a history ends at the first multiple of it at which `recurring` are as they began
     recurring: tuple[int, ...] = ()
     watch: Watch = Watch()  # noqa: RUF009 (frozen)
@@ -186,7 +186,7 @@ class Program:
             begins=begins,
             length=question.length,
             stop_at_failure=question.stop_at_failure,
-            most_events=question.cut_at or _MOST_EVENTS,
+            most_work=question.cut_at or _MOST_WORK,
             tick=question.tick,
             recurrences=len(question.recurring),
             recurring=question.recurring,
@@ -210,14 +210,17 @@ class Program:
         return run
 
     def _refuse_endless(self, run: Run) -> None:
-        events = run.events - run.events_before
-        judged = run.underway and run.most_events == _MOST_EVENTS and events > _MOST_EVENTS / 100
-        if judged and events * run.end > _MOST_EVENTS / 2 * run.now:
+        """Give up early on a history that could not be followed to its end."""
+        work = run.work - run.work_before
+        if run.most_work != _MOST_WORK or work < _MOST_WORK / 100 or not run.underway:
+            return
+        projected = work * run.end / max(run.now, 1e-300)
+        if projected > _MOST_WORK / 2:
             raise EngineError(
                 Text(
                     "one history of {hours:.3g} h would take about {events:.1e} events, too many to simulate",
                     hours=run.end,
-                    events=events * run.end / max(run.now, 1e-300),
+                    events=projected,
                 )
             )
 

@@ -18,7 +18,7 @@ from explore.engines.kernel.tables import SlotKind
 from explore.engines.simulate.program import Program, Question
 from explore.engines.simulate.shapes import EXPONENTIAL
 
-_MOST_EVENTS = 20_000_000  # in one cycle
+_MOST_WORK = 20_000_000  # in one cycle
 
 
 def regeneration_cycles(program: Program) -> Question | None:
@@ -48,7 +48,7 @@ def regeneration_cycles(program: Program) -> Question | None:
     alike = _interchangeable(model)
     slots = (n for n, slot in enumerate(tables.slots) if not (slot.kind == SlotKind.HOLDER and slot.index in alike))
     tick = period * max(round(1 / rate / period), 1)  # about one event long, or most cycles would tell nothing
-    return Question(stop_at_failure=True, cut_at=_MOST_EVENTS, tick=tick, recurring=tuple(slots))
+    return Question(stop_at_failure=True, cut_at=_MOST_WORK, tick=tick, recurring=tuple(slots))
 
 
 def _common_multiple(periods: list[float]) -> float | None:

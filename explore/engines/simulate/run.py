@@ -39,7 +39,7 @@ class Run(Machine):
     begins: Reals  # by history: measuring begins here
     length: float
     stop_at_failure: bool
-    most_events: int  # in one history
+    most_work: int  # in one history
     # With a tick above 0, a history ends at its first multiple at which `recurring` slots are as they began.
     tick: float
     recurrences: int
@@ -53,7 +53,7 @@ class Run(Machine):
     # What was found, by history.
     done: int
     events: int
-    work: int  # events, and timers looked at
+    work: int  # events, and the timers that they touched: each takes about as long
     pause_at: int  # of work
     ending: Ints
     end_time: Reals
@@ -72,7 +72,7 @@ class Run(Machine):
     begin: float
     end: float
     next_stop: float
-    events_before: int
+    work_before: int
     instant_events: int
     latest_timer: int  # the last in the order of ties to have fired at this instant
     last_timer: int
@@ -163,6 +163,7 @@ class Run(Machine):
     cell_origin: Ints
     cell_timer: Ints
     cell_stage: Ints
+    cell_era: Ints
     cell_span: Reals
     log_tilt: Reals  # by cell and column
     drag: Reals

@@ -13,6 +13,7 @@ from explore.engines.sampling.samplers import Lives, Missions, Pace, Stretches, 
 from explore.engines.simulate.program import Program, Question
 from explore.engines.simulate.run import AT_FAILURE, CUT_SHORT, NODE_COLUMNS, Run
 
+# The driver's events are the simulator's work.
 PACE = Pace(batch_events=1_000_000, history_events=20_000_000, precision=0.01)
 
 # An event under importance sampling costs several plain ones, and the driver sizes its batches by events.
@@ -62,7 +63,7 @@ class CompiledSampler:
             raise CancelledError
         if self.weighted:
             return run, TILTED_COST * run.work, np.exp(np.asarray(run.log_weight))
-        return run, run.events, np.ones(len(begins))
+        return run, run.work, np.ones(len(begins))
 
     def lives(self, first: int, count: int, horizon: float) -> Lives:
         plain = Question(horizon, stop_at_failure=True, cut_at=PACE.history_events if self.open_ended else None)

@@ -122,9 +122,14 @@ def note_failure(run: Run) -> int:
 
 
 @inline
+def _era(run: Run, timer: int) -> int:
+    """What is worth tilting changes as the end draws near, and once the scope has brought the system down."""
+    return 2 * run.band + run.struck_scope[run.timer_scope[timer]]
+
+
+@inline
 def _near_key(run: Run, timer: int) -> int:
-    era = 2 * run.band + run.struck_scope[run.timer_scope[timer]]
-    return scramble(run.timer_key[timer] + era) + run.context[2 * timer]
+    return scramble(run.timer_key[timer] + _era(run, timer)) + run.context[2 * timer]
 
 
 @inline
@@ -148,6 +153,7 @@ def _cell(run: Run, key: int, timer: int, origin: int, is_fine: bool) -> int:
     run.index_key[entry], run.index_cell[entry] = key, cell
     run.cell_scope[cell], run.cell_timer[cell] = run.timer_scope[timer], timer
     run.cell_origin[cell], run.cell_parent[cell] = origin, origin if is_fine else cell
+    run.cell_era[cell] = _era(run, timer)
     run.cell_span[cell], run.cell_stage[cell] = run.cell_span[origin], run.stage[timer]
     for column in range(run.columns):
         run.log_tilt[cell * run.columns + column] = run.log_tilt[origin * run.columns + column]
@@ -226,7 +232,9 @@ def _next_stage(run: Run, timer: int) -> None:
 
 def _enter_cell(run: Run, timer: int) -> None:
     stage = scramble(run.stage[timer] + 64 * run.outlook[timer])
-    cell = _cell(run, scramble(_near_key(run, timer) + stage) | 1, timer, run.cell_parent[run.cell_now[timer]], False)
+    last = run.cell_parent[run.cell_now[timer]]
+    origin = last if run.cell_era[last] == _era(run, timer) else run.timer_cell[timer]
+    cell = _cell(run, scramble(_near_key(run, timer) + stage) | 1, timer, origin, False)
     if run.timer_family[timer] != NONE:
         cell = _cell(run, scramble(run.key_now[timer] + stage) | 1, timer, cell, True)
     run.cell_now[timer], run.quiet = cell, 0

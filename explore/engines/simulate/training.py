@@ -29,7 +29,7 @@ from explore.engines.simulate.tilts import ROW_LENGTH
 Trial = Callable[[int, dict[str, Any]], tuple[Run, list[Floats]]]
 
 _MOST_ROWS = 2_000_000
-_SURGE_ROUNDS, _MOST_ROUNDS = 8, 40
+_SURGE_ROUNDS, _CALM_ROUNDS, _MOST_ROUNDS = 8, 4, 40
 _NATURAL_SHARE = 0.05  # of histories follow no strategy, so that no weight is above 20
 _ELITE = 10  # no fewer histories than this teach an aim
 _SETTLED = 25  # an aim is learnt once its histories are worth this many of equal weight
@@ -96,13 +96,13 @@ class _Trainer:
             needed = _relative_variance(weights, payoffs, 2) * (2 / precision) ** 2 * run.work / run.done
             calm = 0 if self._unsettled().any() or self.surge.any() else calm + 1
             # Once all seems learnt, training goes on only while it is cheap beside the run that it shortens.
-            if spent > budget or (calm >= 2 and (spent > needed / 8 or not self.worth.any())):
+            if spent > budget or (calm >= _CALM_ROUNDS and (spent > needed / 3 or not self.worth.any())):
                 break
             size *= 1.4 if number >= _SURGE_ROUNDS or calm else 1
             count = int(max(min(size, budget / 12 * run.done / run.work), 50))
         if not self.worth.any():
             return None
-        settled = not (self._unsettled() & (self.worth < _SETTLED / 5)).any()
+        settled = not (self.surge.any() or (self._unsettled() & (self.worth < _SETTLED / 2)).any())
         fields = self._strategies(*self._final_shares()) | self.cells.final_fields()
         run, payoffs = trial(count, fields)
         weights = np.exp(np.asarray(run.log_weight)[: run.done])
