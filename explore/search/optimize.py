@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,7 +38,7 @@ _BATCH = 8  # designs for each worker between two reports of progress
 def optimize(
     design: Design,
     *,
-    study: str | Path | None = None,
+    study: str | os.PathLike[str] | None = None,
     pool: Pool | None = None,
     progress: Progress = no_progress,
 ) -> Optimization:

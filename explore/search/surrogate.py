@@ -44,7 +44,7 @@ def promise(decisions: Sequence[Decision], known: Sequence[Outcome], candidates:
     ratios = np.array(needs)
     nearest = np.argsort(np.abs(ratios).sum(axis=0), kind="stable")[:_MOST_SAMPLES]
     points = [solved[row].point for row in nearest]
-    kernel = _kernel(decisions, points, [*points, *(candidates[row] for row in alive)])
+    kernel = _kernel(decisions, points, [*points, *(candidates[row] for row in alive.tolist())])
     for ratio in ratios[:, nearest]:
         mean, deviation = _predict(kernel, np.exp(np.clip(ratio, -5, 12)))
         scores[alive] -= np.logaddexp(0, 1.7 * (mean - 1) / deviation)  # the logistic stand-in for the normal law
