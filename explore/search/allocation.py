@@ -14,12 +14,12 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
 from components.laws import Floats
+from explore.search.bounds import Budget, Prices, Stage
 from explore.search.pareto import Indices, dominated, lexical_order, nondominated
 
 # Figures that differ by less than this, relatively, are equal: the difference is rounding.
@@ -27,7 +27,7 @@ TIE = 1e-12
 # Under a logic, the column that holds the chance of failure. It follows those that add up.
 RISK = -1
 
-_BEAMS = (20, 600)  # the widths of the quick passes that find good choices to prune against
+_BEAMS = (20, 600, 5000)  # the widths of the quick passes that find good choices to prune against
 _CHILDREN = 40_000  # partial choices made at once; few enough to stay in the processor's cache
 _LEVEL = 1_000_000  # and in series, where they are then compared with one another
 _RUNNERS_UP = 4
@@ -45,34 +45,6 @@ class Criterion:
         if self.combine is None:
             return figures[:, self.columns[0]]
         return self.combine(*(figures[:, column] for column in self.columns))
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """`figures` is options × columns.
-
-    Under a monotone logic, `downs` is options × blocks: the chance that each block of the stage is down. For each
-    block, `layers` has two matrices of 0 and 1, which lead from the nodes of the diagram before it to those after it,
-    if it is down and if it is up. Node 0 is failure, and success is left out. The diagram starts at node 1.
-    """
-
-    figures: Floats
-    downs: Floats | None = None
-    layers: Sequence[tuple[Floats, Floats]] = ()
-
-    def only(self, options: Indices) -> Stage:
-        return Stage(self.figures[options], None if self.downs is None else self.downs[options], self.layers)
-
-    @cached_property
-    def transfers(self) -> Floats:
-        """Options × nodes × nodes: the chance of going from each node before the stage to each one after it."""
-        assert self.downs is not None
-        steps = (
-            down[:, None, None] * if_down + (1 - down[:, None, None]) * if_up
-            for down, (if_down, if_up) in zip(self.downs.T, self.layers, strict=True)
-        )
-        transfers: Floats = reduce(np.matmul, steps)
-        return transfers
 
 
 @dataclass(frozen=True)
@@ -149,57 +121,6 @@ class _Partials:
         )
 
 
-class _Budget:
-    """The best that the remaining stages can do within what is left of one weighted sum of columns.
-
-    Spending is rounded down to a grid, and under a logic each branch of the diagram may spend in its own way. Both
-    can only flatter the completion, so the tables are certain bounds.
-    """
-
-    def __init__(self, stages: Sequence[Stage], weights: Floats, allowance: float) -> None:
-        logic = stages[-1].downs is not None
-        self.cells = min(max(1024 if logic else 256, 16 * len(stages)), 4096)  # a series has dominance to help it
-        spending = [stage.figures @ weights for stage in stages]
-        least = np.array([spent.min() for spent in spending])
-        spare = allowance - least.sum()  # negative if the limits can each be kept, but not together
-        self.scale = self.cells / (spare if spare > 1e-9 * abs(allowance) else abs(allowance) or 1.0)
-        self.weights = weights
-        self.left = allowance - np.append(np.cumsum(least[::-1])[::-1], 0.0)
-        last = np.ones(1) if logic else np.zeros(len(weights))
-        self.tables = [np.tile(last, (self.cells + 1, 1))]
-        for stage, spent in zip(stages[::-1], spending[::-1], strict=True):
-            steps = np.minimum((spent - spent.min()) * self.scale * (1 - 1e-9), self.cells + 1).astype(int)
-            self.tables.insert(0, self._table(stage, steps, self.tables[0]))
-
-    def _table(self, stage: Stage, steps: Indices, following: Floats) -> Floats:
-        width = following.shape[1] if stage.downs is None else stage.transfers.shape[1]
-        table = np.full((self.cells + 1, width), np.inf)
-        for option, step in enumerate(steps):
-            rest = following[: self.cells + 1 - step]
-            reached = rest + stage.figures[option] if stage.downs is None else rest @ stage.transfers[option].T
-            np.minimum(table[step:], reached, out=table[step:])
-        return table
-
-    def cell(self, depth: int, sums: Floats) -> Indices:
-        """Where each partial choice stands in the table; negative if it has overspent."""
-        cells: Floats = np.floor((self.left[depth] - sums @ self.weights) * self.scale + 1e-6)
-        return np.clip(cells, -1, self.cells).astype(np.intp)
-
-    def risk(self, depth: int, cells: Indices, chances: Floats) -> Floats:
-        risks: Floats = np.einsum("ij,ij->i", chances, self.tables[depth].take(cells, axis=0))
-        return risks
-
-    def least_spending(self, depth: int, chances: Floats, risk_limit: float) -> Floats:
-        """What the remaining stages must spend, beyond their least, to bring the risk within its limit."""
-        low, high = np.zeros(len(chances), np.intp), np.full(len(chances), self.cells)
-        for _ in range(self.cells.bit_length()):
-            middle = (low + high) // 2
-            enough = self.risk(depth, middle, chances) <= risk_limit
-            low, high = np.where(enough, low, np.minimum(middle + 1, high)), np.where(enough, middle, high)
-        spending: Floats = low / self.scale
-        return spending
-
-
 class _Search:
     def __init__(self, problem: Problem, deadline: float) -> None:
         self.problem, self.deadline = problem, deadline
@@ -223,8 +144,9 @@ class _Search:
         self.root = _Partials(np.empty((1, 0), np.int32), np.zeros((1, self.width)), start, scores)
         self.choices = np.empty((0, len(self.stages)), np.intp)
         self.scores = np.empty((0, len(self.ranking)))
-        self.budgets: list[_Budget] = []
-        self.prices: dict[int, _Budget] = {}
+        self.budgets: list[Budget] = []
+        self.prices: Prices | None = None
+        self.outlays: dict[int, Budget] = {}
         if all(len(kept) for kept in self.options):
             self._tabulate()
         else:
@@ -243,18 +165,21 @@ class _Search:
         most = np.sum([stage.figures.max(axis=0) for stage in self.stages], axis=0)
         limits, unit = self.limits[:-1], np.eye(self.width)
         binding = np.flatnonzero((least + 1e-6 * np.abs(least) + 1e-200 < limits) & (limits < most))
+        objective = self.problem.objectives[0]
+        if not self.logic and objective.combine is None and len(priced := np.setdiff1d(binding, objective.columns)):
+            self.prices = Prices(self.stages, objective.columns[0], priced, limits)
         if len(binding) > 1:
             weights = (unit[binding] / (limits - least)[binding, None]).sum(axis=0)
-            self.budgets.append(_Budget(self.stages, weights, limits[binding] @ weights[binding]))
-        self.budgets += [_Budget(self.stages, unit[column], limits[column]) for column in binding]
+            self.budgets.append(Budget(self.stages, weights, limits[binding] @ weights[binding]))
+        self.budgets += [Budget(self.stages, unit[column], limits[column]) for column in binding]
         if not self.logic:
             return
         if not self.budgets:
-            self.budgets.append(_Budget(self.stages, np.zeros(self.width), 1.0))
+            self.budgets.append(Budget(self.stages, np.zeros(self.width), 1.0))
         if math.isfinite(self.limits[RISK]):
             for column in self.problem.objectives[0].columns:
                 if column != RISK and most[column] - least[column] > 1e-6 * abs(least[column]):
-                    self.prices[column] = _Budget(self.stages, unit[column], most[column])
+                    self.outlays[column] = Budget(self.stages, unit[column], most[column])
 
     def beam(self, width: int) -> bool:
         """Follow only the most promising partial choices. True if none had to be left out."""
@@ -326,6 +251,9 @@ class _Search:
                 cells = budget.cell(depth, sums)
                 rows = rows[cells[rows] >= 0]
                 np.maximum(figures, sums + budget.tables[depth].take(cells, axis=0), out=figures)
+            if self.prices:
+                column = self.prices.objective
+                figures[:, column] = np.maximum(figures[:, column], self.prices.least(depth, sums))
             return rows, figures[rows]
         tolerable = self.limits[RISK]
         if self.single and len(self.scores) and self.ranking[0].columns == (RISK,):
@@ -337,7 +265,7 @@ class _Search:
             keep = np.flatnonzero((cells >= 0) & (risks <= tolerable))
             rows, risks, sums, chances = rows[keep], risks[keep], sums.take(keep, axis=0), chances.take(keep, axis=0)
         figures = np.column_stack([sums + self.least_after[depth], risks])
-        for column, budget in self.prices.items():
+        for column, budget in self.outlays.items():
             figures[:, column] += budget.least_spending(depth, chances, tolerable)
         return rows, figures
 

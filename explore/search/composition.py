@@ -152,7 +152,7 @@ def _inverse(value: float) -> float:
 
 
 def layers(split: Partition, order: Sequence[int]) -> list[tuple[Floats, Floats]]:
-    """The frame's decision diagram, as the matrices that `allocation.Stage` takes for each leaf in `order`."""
+    """The frame's decision diagram, as the matrices that `bounds.Stage` takes for each leaf in `order`."""
     model = split.base.model
     forest = Forest(model.nodes[model.system].path)
     leaves = {leaf: forest.node(rank, (DOWN, UP)) for rank, leaf in enumerate(order)}

@@ -12,7 +12,8 @@ import numpy as np
 from components.errors import SrnError
 from components.text import Text
 from explore.engines.answers import EngineError
-from explore.search.allocation import Problem, Stage
+from explore.search.allocation import Problem
+from explore.search.bounds import Stage
 from explore.search.composition import Composition, layers
 from explore.search.options import Options, Workshop
 from explore.search.outcome import TOTALS, Point

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from explore.search import allocation
-from explore.search.allocation import RISK, Criterion, Problem, Stage, allocate
+from explore.search.allocation import RISK, Criterion, Problem, allocate
+from explore.search.bounds import Stage
 from explore.search.pareto import nondominated
 
 COST, MASS, LOSS = (Criterion((column,)) for column in range(3))
@@ -95,6 +96,22 @@ def test_optimum_and_front_are_those_of_enumeration(seed, logic):
         chosen = figures[np.ravel_multi_index(found.choices.T, (4,) * 5)][:, sought]
         assert found.complete
         assert chosen[: 1 if len(sought) == 1 else None] == pytest.approx(expected, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_stages_against_a_table_over_whole_budgets(seed, monkeypatch):
+    monkeypatch.undo()
+    rng, cost, mass = np.random.default_rng(seed), 230, 260
+    stages, best = [], np.zeros((cost + 1, mass + 1))
+    for _ in range(50):
+        resources = rng.integers(1, 10, (8, 2))
+        figures = np.column_stack([resources, 10 ** (-resources.sum(axis=1) / 4 * rng.uniform(0.7, 1.3, 8))])
+        stages.append(Stage(figures))
+        before, best = best, np.full_like(best, np.inf)
+        for (c, m), loss in zip(resources, figures[:, 2], strict=True):
+            best[c:, m:] = np.minimum(best[c:, m:], before[:-c, :-m] + loss)
+    found = allocate(Problem(stages, [LOSS], [Criterion((0,), cost), Criterion((1,), mass)]))
+    assert (found.complete, found.scores[0, 0]) == (True, pytest.approx(best[-1, -1], rel=1e-12))
 
 
 def test_limits_that_can_each_be_kept_but_not_together():
