@@ -35,6 +35,18 @@ RELEASE = "auto"  # the mode that ends a pin
 _MOST_COUNTED = 100_000
 
 
+class NoSuchState(WordingError):
+    """A block was found, but not the state or level that a wording gives it."""
+
+    block = ""
+
+
+def _no_such(kind: str, word: str, block: str, known: Iterable[str]) -> NoSuchState:
+    error = NoSuchState(f"{block} has no {kind} '{word}'{suggestion(word, known)}")
+    error.block = block
+    return error
+
+
 @dataclass(slots=True)
 class Entry:
     """What a name can reach of one node."""
@@ -209,7 +221,7 @@ class Scope:
             return InMode(node, self._mode(word))
         entry = self.entries[node]
         if word not in entry.levels:
-            raise WordingError(f"{entry.block} has no level '{word}'{suggestion(word, entry.levels)}")
+            raise _no_such("level", word, entry.block, entry.levels)
         return entry.levels[word]
 
     def _state(self, node: int, word: str) -> int:
@@ -217,7 +229,7 @@ class Scope:
         if entry.states is None:
             raise WordingError(f"{entry.block} is a group, and only elements have a state; name one of its elements")
         if word not in entry.states:
-            raise WordingError(f"{entry.block} has no state '{word}'{suggestion(word, entry.states)}")
+            raise _no_such("state", word, entry.block, entry.states)
         return entry.states.index(word)
 
     def _mode(self, word: str) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 _AS_LATIN = str.maketrans("аеорсухкАВЕКМНОРСТУХёі", "aeopcyxkABEKMHOPCTYXei")
 _MOST_COMPARED = 300
-_MOST_LISTED = 12
+_MOST_LISTED = 16
 
 
 def appearance(name: str) -> str:

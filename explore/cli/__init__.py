@@ -3,12 +3,13 @@
 import argparse
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
-from difflib import get_close_matches
 from importlib import import_module
 
 from components.errors import SrnError
+from components.spelling import suggestion
 
 DONE, FAULT, BAD_INPUT, NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -31,11 +32,12 @@ VERBS = {
 _USAGE = """\
 usage: srn VERB [DESIGN] [key=value ...]
 
-Explore the reliability of redundant equipment. DESIGN is a file, or the name of a shipped design.
+Explore the reliability of redundant equipment.
+DESIGN is a file, or the name of a shipped design.
 
 {verbs}
 
-Start with `srn optimize tract`, or `srn new my.yaml`. `srn VERB --help` says more."""
+Start with `srn optimize tract` or `srn new my.yaml`; `srn help VERB` says more."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -59,16 +61,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: list[str]) -> int:
-    verb = arguments[0] if arguments else "--help"
-    if verb in ("-h", "--help", "help"):
-        print(_USAGE.format(verbs="\n".join(f"  {name:<10}{job}" for name, job in VERBS.items())))
-        return DONE
-    if verb == "--version":
+    verb = next((word for word in arguments if word[:1] != "-" and word != "help"), None)
+    if verb is None and "--version" in arguments:
         print(f"srn {import_module('explore').__version__}")
         return DONE
+    if verb is None:
+        print(_USAGE.format(verbs="\n".join(f"  {name:<10}{job}" for name, job in VERBS.items())))
+        return DONE
     if verb not in VERBS:
-        close = get_close_matches(verb, VERBS, n=1)
-        raise SrnError(f"unknown verb {verb!r}: " + (f"did you mean {close[0]}?" if close else "see srn --help"))
+        raise SrnError(f"unknown verb {verb!r}{suggestion(verb, VERBS)}")
+    place = arguments.index(verb)
+    words = ["--help" if word == "help" else word for word in arguments[:place]] + arguments[place + 1 :]
     command = import_module(f"explore.cli.{verb}")
     parser = argparse.ArgumentParser(
         f"srn {verb}",
@@ -79,10 +82,31 @@ def _dispatch(arguments: list[str]) -> int:
     command.add_arguments(parser)
     parser.set_defaults(verb=verb, command_line=["srn", *arguments])
     try:
-        args = parser.parse_intermixed_args(arguments[1:])
+        args, unknown = parser.parse_known_intermixed_args(words)
     except SystemExit as stop:  # argparse has printed its help or its complaint
         return DONE if stop.code == 0 else BAD_INPUT
-    return int(command.run(args))
+    flags = re.findall(r"--[a-z]+", parser.format_usage())
+    if unknown:
+        raise SrnError(_unknown_flag(unknown[0].partition("=")[0], verb, flags))
+    try:
+        return int(command.run(args))
+    except SrnError as error:
+        for key, _, value in (word.partition("=") for word in words):
+            if f"--{key}" in flags and f"{key}={value}: unknown key" in str(error):
+                raise SrnError(f"{key}={value}: this is a flag, not a key; write --{key} {value}") from error
+        raise
+
+
+def _unknown_flag(flag: str, verb: str, flags: list[str]) -> str:
+    from explore.design.options import EngineSettings, RunOptions
+
+    keys = {key: key for key in ("engine", *RunOptions.model_fields)}
+    keys |= {key: f"engine.{key}" for key in EngineSettings.model_fields} | {"o": "output"}
+    if key := keys.get(flag.lstrip("-").replace("-", "_")):
+        return f"{flag} is a key, not a flag; write {key}=VALUE"
+    if flag in ("-m", "--multirun"):
+        return f"{flag} goes with srn sweep"
+    return f"srn {verb} does not take {flag!r}{suggestion(flag, flags)}"
 
 
 def _stop(message: str, status: int) -> int:

@@ -16,6 +16,7 @@ from components.errors import SrnError
 from components.text import Text
 from explore.design import standalone, to_yaml
 from explore.design.design import Design
+from explore.design.options import Language
 from explore.engines.answers import Progress
 from explore.engines.compute import Pool, open_pool
 from explore.report import sheets, terminal
@@ -40,6 +41,10 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("overrides", metavar="key=value", nargs="*", default=[], help="changes to the design")
     parser.add_argument("--json", action="store_true", help="print result.json, and nothing else")
     parser.epilog = _OPTIONS
+
+
+def warn(warning: Text, lang: Language) -> None:
+    terminal.tell(Text("warning: {text}", text=warning), lang)
 
 
 def print_json(data: Any) -> None:
@@ -86,7 +91,7 @@ class Run:
             print_json(data) if self.args.json else terminal.show(page, lang)
             sys.stdout.flush()
             for warning in page.warnings:
-                terminal.tell(Text("warning: {text}", text=warning), lang)
+                warn(warning, lang)
         terminal.tell(Text("Saved in {folder}", folder=str(self.folder.path)), lang)
 
     def _save(

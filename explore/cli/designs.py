@@ -7,6 +7,7 @@ import yaml
 from components.text import Text
 from explore.cli import DONE
 from explore.cli.delivery import print_json
+from explore.cli.plain import add_plain_arguments, plain_options
 from explore.design import shipped_designs
 from explore.report import terminal
 from explore.report.page import Cell, Column, Page, Table
@@ -16,11 +17,11 @@ _VERBS = {"system": "evaluate", "variants": "compare", "search": "optimize", "sc
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("lang", metavar="lang=ru", nargs="?", choices=["lang=en", "lang=ru"], default="lang=en")
-    parser.add_argument("--json", action="store_true", help="print the list as JSON")
+    add_plain_arguments(parser, "lang=ru")
 
 
 def run(args: argparse.Namespace) -> int:
+    options = plain_options(args.overrides)
     entries = []
     for design, path in shipped_designs().items():
         content = yaml.safe_load(path.read_text(encoding="utf-8"))
@@ -32,5 +33,5 @@ def run(args: argparse.Namespace) -> int:
     columns = [Column(Text("Name")), Column(Text("What it is")), Column(Text("Verbs to try"))]
     table = Table("", columns, [[entry["design"], entry["name"], ", ".join(entry["verbs"])] for entry in entries])
     advice = Cell(Text("Run one with srn VERB NAME, or copy it with srn new my.yaml --from NAME."))
-    terminal.show(Page(Text("Shipped designs"), advice, [table]), "ru" if args.lang == "lang=ru" else "en")
+    terminal.show(Page(Text("Shipped designs"), advice, [table]), options.lang)
     return DONE

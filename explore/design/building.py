@@ -18,10 +18,10 @@ from explore.design.planned import check_search_and_variants
 from explore.design.problems import DesignError, Problem, Problems, dotted, shown
 from explore.design.quantities import quantity
 from explore.design.references import References
-from explore.design.review import review, words_in
+from explore.design.review import review
 from explore.design.schema import ElementSpec, MissionSpec
 from explore.design.validation import Specs, check_part, checked, validate
-from explore.design.values import measure_names
+from explore.design.values import measure_names, words_in
 
 
 def build(recipe: Recipe, check_studies: bool = False) -> Design:
@@ -40,8 +40,9 @@ def build(recipe: Recipe, check_studies: bool = False) -> Design:
         check_search_and_variants(assembly, specs)
     expansion = None
     cycle_lost = has_path(data, "mission.cycle") and not (specs.mission and "cycle" in specs.mission.model_fields_set)
-    if outline.sound and not specs.broken and specs.head and not (cycle_lost and problems.found):
-        expansion = Expansion(outline, specs.head, specs.mission or MissionSpec.model_construct(time=1.0))
+    if outline.sound and specs.head:
+        mission = specs.mission or MissionSpec.model_construct(time=1.0)
+        expansion = Expansion(outline, specs.head, mission, modes_known=not (cycle_lost and problems.found))
     problems.check()
     assert expansion and specs.head and options
     warnings = [*assembly.warnings, *(assembly.table.warnings if assembly.table else ()), *_idle_params(assembly)]
@@ -99,7 +100,7 @@ def _check_mission_time(assembly: Assembly, specs: Specs, outline: Outline) -> N
         original = _mission_time(assembly.composition.data)
     overridden = any(path == ("mission", "time") for path, _ in assembly.set_by)
     varied = specs.search is not None and "mission.time" in specs.search.vary
-    if original is not None and (overridden or varied or original != specs.mission.time):
+    if original is not None and (overridden or varied or original != _mission_time(assembly.data)):
         element = dotted(specs.key(bare, "reliability"))
         advice = f"write it as {{value: …, at: {original:g} h}}"
         path = ("search", "vary", "mission.time") if varied else ("mission", "time")
@@ -110,7 +111,7 @@ def _check_additions(assembly: Assembly, outline: Outline) -> None:
     """A block that an override adds, and nothing uses, is a misspelling of one that it meant to change."""
     known = assembly.composition.data.get("blocks")
     known = known if isinstance(known, dict) else {}
-    for path, edit in assembly.set_by if outline.sound else ():
+    for path, edit in assembly.set_by if outline.sound and not outline.specs.broken else ():
         name = str(path[-1])
         added = path == ("blocks", name) and not edit.prefix and name in outline.specs.blocks and name not in known
         if added and name not in outline.used and name not in outline.beneath(outline.used, least_copies=0):

@@ -25,7 +25,7 @@ class Requirement:
     limit: float  # in the measure's own unit
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """Picklable, so that it can travel to a worker."""
 
@@ -43,7 +43,10 @@ class Design:
     # The design as plain data that stands alone: groups composed, references resolved, tables of parts read in.
     resolved: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[Text, ...] = ()
-    recipe: Recipe | None = field(default=None, repr=False)
+    recipe: Recipe | None = None
+
+    def __repr__(self) -> str:
+        return f"<Design {self.name!r}: {len(self.model.elements)} elements, {len(self.model.groups)} groups>"
 
     @property
     def instances(self) -> dict[str, int]:

@@ -45,12 +45,13 @@ class ElementMaker:
 
     def fields(self, name: str, spec: ElementSpec | MachineSpec) -> dict[str, Any]:
         """The fields of `Element` that all copies of a block have in common."""
+        crew = self._index(name, "crew", getattr(spec, "crew", None), self._crews)
+        stock = self._index(name, "stock", getattr(spec, "stock", None), self._stocks)
         if name in self.specs.faulty:
             return {}
         transitions = []
-        for key, source, target, given in timings(spec):
+        for _, source, target, given in timings(spec):
             laws = tuple(self._law(_entry(given, mode)) for mode in self.modes)
-            self._check_spelling(name, key, given)
             for fixed in (False, True) if any(isinstance(law, Const) for law in laws) else (False,):
                 own = tuple(law if isinstance(law, Const) == fixed else None for law in laws)
                 if any(own):
@@ -58,15 +59,14 @@ class ElementMaker:
         if isinstance(spec, MachineSpec):
             down = frozenset(map(spec.states.index, spec.down))
             return {"states": spec.states, "down": down, "transitions": tuple(transitions), "upkeep": None}
-        crew = self._index(name, "crew", spec.crew, self._crews)
-        stock = self._index(name, "stock", spec.stock, self._stocks)
         upkeep = Upkeep(self._repair(name, spec), crew, spec.priority, stock, spec.hidden, spec.inspection)
         return {"transitions": tuple(transitions), "upkeep": upkeep}
 
     def check_modes(self, name: str, spec: ElementSpec | MachineSpec, reasons: Mapping[str, str], warm: str) -> None:
         """`reasons` says why each mode can occur, and `warm` names the group in which it may wait warm, if any."""
-        found = [] if name in self.specs.faulty else list(timings(spec))
+        found = list(timings(spec))
         for key, _, _, given in found:
+            self._check_spelling(name, key, given)
             for mode in (mode for mode in reasons if isinstance(given, dict) and _key_for(given, mode) not in given):
                 assert isinstance(given, dict)
                 if not self._is_misspelt(mode, given):

@@ -32,7 +32,7 @@ from components.model import (
     Switch,
     Vote,
 )
-from components.names import RELEASE, Scope, beneath, pinned_mode
+from components.names import RELEASE, NoSuchState, Scope, beneath, pinned_mode
 from components.scenarios import Scenario, Step
 from explore.design import limits
 from explore.design.elements import ElementMaker
@@ -48,10 +48,11 @@ Meaning = TypeVar("Meaning")
 
 
 class Expansion:
-    """Builds `model` and `scenarios`. They mean nothing if it has added to the problems."""
+    """Builds `model` and `scenarios`. They mean nothing if there are problems: it then runs only to find more."""
 
-    def __init__(self, outline: Outline, head: HeadSpec, mission: MissionSpec) -> None:
+    def __init__(self, outline: Outline, head: HeadSpec, mission: MissionSpec, modes_known: bool) -> None:
         self.outline, self.specs, self.problems = outline, outline.specs, outline.problems
+        self._whole = modes_known and not self.specs.broken
         self.instances = Instances(outline, head.system)
         self.entries = self.instances.entries()
         self.mission_modes = list(dict.fromkeys(mode for mode, _ in mission.cycle)) or ["work"]
@@ -69,7 +70,11 @@ class Expansion:
         for draft in self.instances.drafts:
             self.nodes.append(self._group(draft) if draft.block in outline.plans else self._element(draft))
         rules = self._rules(groups)
-        self._check_modes(switching, rules)
+        for name, spec in self.specs.blocks.items() if self.specs.broken else ():  # a lost group may have used these
+            if not isinstance(spec, GroupSpec) and name not in self.specs.parts and name not in self._common:
+                self._common[name] = self.maker.fields(name, spec)
+        if modes_known:
+            self._check_modes(switching, rules)
         cycle = tuple(Phase(self.modes.index(mode), time) for mode, time in mission.cycle)
         operation = mission.time if mission.operation is None else mission.operation
         self.model = Model(
@@ -91,7 +96,9 @@ class Expansion:
         try:
             return resolve(wording.syntax)
         except WordingError as error:
-            self.problems.add(path, str(error))
+            # In a design that is not whole, a name may be missing or ambiguous only for that reason.
+            if self._whole or (isinstance(error, NoSuchState) and error.block not in self.specs.broken):
+                self.problems.add(path, str(error))
             return None
 
     def _condition(self, scope: Scope, test: Test, path: KeyPath) -> Condition:
@@ -198,7 +205,7 @@ class Expansion:
             return self._network(draft, spec.network)
         if spec.series is not None:
             return Vote(members, len(members)) if members else Logic(All(()))
-        if spec.need > len(members):
+        if spec.need > len(members) and draft.block not in self.specs.broken:
             key = "need" if "need" in spec.model_fields_set else self.outline.plans[draft.block].structure
             message = f"it needs {spec.need} but has {len(members)} members; lower `need`, or add members"
             self.problems.add(self.specs.key(draft.block, key), message)

@@ -67,20 +67,19 @@ def _plan(group: GroupSpec) -> Plan:
 
 
 class Outline:
-    """Checks the names and the sharing. `sound` says whether the design can be expanded."""
+    """Checks the names and the sharing. `sound` says whether the design can be expanded, if only with stand-ins."""
 
     def __init__(self, specs: Specs, system: str | None, problems: Problems) -> None:
         self.specs = specs
         self.problems = problems
         self.plans = {name: _plan(block) for name, block in specs.blocks.items() if isinstance(block, GroupSpec)}
         self.used: dict[str, None] = {}  # each after all beneath it
-        self.sound = system is not None and not specs.broken
+        self.sound = system is not None
         self._depths: dict[str, int] = {}
-        self._counters = {counter for name in self.plans for counter in self.group(name).counters}
         self._check_names(system)
         if self.sound and system is not None:
             self._visit(system, [])
-        if self.sound:
+        if self.sound and not specs.broken:
             self._add_extras()
         if self.sound and system is not None:
             self._check_sharing()
@@ -110,26 +109,36 @@ class Outline:
         blocks = self.specs.blocks
         if system is None:
             return
-        counters_lost = not self.specs.broken.isdisjoint(self.plans)
+        unknown = []
         if system not in blocks:
-            self._refuse(("system",), f"there is no block {shown(system)}{suggestion(system, blocks)}")
+            self.problems.add(("system",), f"there is no block {shown(system)}{suggestion(system, blocks)}")
+            unknown.append(system)
         for name, plan in self.plans.items():
             for mention in plan.mentions:
                 if mention.block not in blocks:
                     hint = suggestion(mention.block, blocks) or "; define it under blocks"
-                    self._refuse(self.specs.key(name, *mention.key), f"there is no block {shown(mention.block)}{hint}")
+                    message = f"there is no block {shown(mention.block)}{hint}"
+                    self.problems.add(self.specs.key(name, *mention.key), message)
+                    unknown.append(mention.block)
             for counter in self.group(name).counters.keys() & blocks.keys():
                 self._refuse(self.specs.key(name, "counters", counter), "a block has this name too; rename one")
             for key, wording in wordings(self.group(name)):
                 for head in _heads(wording):
-                    if head not in blocks and head not in self._counters and not counters_lost:
-                        hint = suggestion(head, [*blocks, *self._counters])
-                        self._refuse(self.specs.key(name, *key), f"there is no block or counter {shown(head)}{hint}")
+                    if head not in blocks and head not in self.specs.counters:
+                        hint = suggestion(head, [*blocks, *sorted(self.specs.counters)])
+                        message = f"there is no block or counter {shown(head)}{hint}"
+                        self.problems.add(self.specs.key(name, *key), message)
+                        unknown.append(head)
         for name, block in blocks.items():
             if isinstance(block.shared, str) and (block.shared not in self.plans or block.shared == name):
-                hint = suggestion(block.shared, ["true", "false", *self.plans])
-                message = f"{shown(block.shared)} is not true, false or a group that contains it{hint}"
-                self._refuse(self.specs.key(name, "shared"), message)
+                if block.shared not in self.specs.broken:
+                    hint = suggestion(block.shared, ["true", "false", *self.plans])
+                    message = f"{shown(block.shared)} is not true, false or a group that contains it{hint}"
+                    self.problems.add(self.specs.key(name, "shared"), message)
+                unknown.append(name)
+        for name in unknown:
+            self.specs.stand_in(name)
+            self.plans.pop(name, None)
 
     def _visit(self, name: str, above: list[str]) -> int:
         """Mark the block and all beneath it as used. Gives the depth of nesting beneath it."""

@@ -71,8 +71,6 @@ def split_sweep(
             raise _refusal(argument, "it gives no values")
         else:
             axes[key] = list(values)
-    if (points := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
-        raise DesignError(f"the sweep has {points:,} points, past the limit of {limits.SWEEP_POINTS:,}")
     return fixed, axes
 
 

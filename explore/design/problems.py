@@ -20,6 +20,8 @@ def shown(value: object) -> str:
     """An offending value, short enough for a message."""
     if value is None or isinstance(value, bool):
         return {None: "null", True: "true", False: "false"}[value]
+    if isinstance(value, float):
+        return re.sub(r"e\+?(-?)0*", r"e\1", repr(value))  # 1e-6 as it is typed, not 1e-06
     text = f"'{value}'" if isinstance(value, str) else str(value).replace("'", "")
     return text if len(text) <= 70 else f"{text[:69]}…"
 

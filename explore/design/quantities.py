@@ -33,6 +33,7 @@ _UNITS = {
         ("min minute minutes мин минута минуты минут", 1, 60, _TIME),
         ("h hr hrs hour hours ч час часа часов", 1, 1, _TIME),
         ("d day days сут сутки суток день дня дней", 24, 1, _TIME),
+        ("wk week weeks нед неделя недели недель", 168, 1, _TIME),
         ("y yr year years год года лет", 8760, 1, _TIME),
         ("fit фит", 1, 10**9, _RATE),
         ("fpmh", 1, 10**6, _RATE),
@@ -62,6 +63,8 @@ def quantity(value: object, kind: Kind = "number") -> float:
     size, dimension = evaluate(value) if isinstance(value, str) else Amount(Decimal(value))
     if dimension not in (_BARE, _DIMENSIONS.get(kind)):
         given = next((f"a {name}" for name, known in _DIMENSIONS.items() if known == dimension), "in mixed units")
+        if kind == "time" and str(value).endswith("г"):
+            raise ValueError(f"in {shown(value)} г is grams; for years write год or лет")
         wanted = f"a {kind}, such as {_EXAMPLES[kind]}," if kind in _EXAMPLES else "a plain number"
         raise ValueError(f"{shown(value)} is {given}, but {wanted} is needed")
     if not math.isfinite(result := float(size)):
@@ -93,7 +96,7 @@ def _tokens(text: str) -> list[str]:
     if len(text) > _LONGEST:
         raise ValueError(f"it is past the limit of {_LONGEST} characters")
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda raised: "^" + raised[0].translate(_RAISED), text.translate(_SIGNS))
-    text = re.sub(r"(?<=[0-9]) *[xх] *(?=10)", "*", text)
+    text = re.sub(r"(?<=[0-9]) *[xх] *(?=10 *(\^|\*\*|-))", "*", text)
     text = re.sub(r",(?=[0-9]+ *\* *10 *(\^|\*\*))", ".", text)  # a mantissa has no thousands
     if re.search(r"[0-9]:[0-9]", text):
         raise ValueError("a colon may mean hours or minutes; write a unit, as in 90 min")

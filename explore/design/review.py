@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from components.conditions import SetState
 from components.model import Model
@@ -11,20 +10,9 @@ from components.text import Text
 from explore.design.elements import timings
 from explore.design.outline import Outline, wordings
 from explore.design.schema import ElementSpec, GroupSpec, MachineSpec
+from explore.design.values import words_in
 
 _MOST_NAMED = 10
-
-
-def words_in(value: Any) -> Iterator[str]:
-    """Everything in a piece of a design that may be a name."""
-    if isinstance(value, dict):
-        value = [*value, *value.values()]
-    if isinstance(value, list):
-        for inner in value:
-            yield from words_in(inner)
-    elif isinstance(value, str | int):
-        yield str(value)
-        yield from "".join(sign if sign.isalnum() or sign in "_-" else " " for sign in str(value)).split()
 
 
 def review(outline: Outline, model: Model, elsewhere: Iterable[str]) -> Iterator[Text]:
@@ -98,8 +86,8 @@ def _oddities(outline: Outline, model: Model) -> Iterator[Text]:
         for block, count in Counter(edge[2] for edge in spec.network).items():
             if count > 1 and not outline.is_shared(block):
                 yield Text(
-                    "In {group}, the {count} edges of {block} are one thing, and fail together. For separate things give "
-                    "each its own block; if it is meant, say `shared: {group}`.",
+                    "In {group}, the {count} edges of {block} are one thing, and fail together. For separate things "
+                    "give each its own block; if it is meant, say `shared: {group}`.",
                     group=name,
                     count=count,
                     block=block,

@@ -32,7 +32,7 @@ from explore.design.schema import (
     without_nulls,
 )
 from explore.design.search_spec import SamplerSettings, SearchSpec
-from explore.design.values import Faults
+from explore.design.values import Faults, words_in
 
 Checked = TypeVar("Checked", bound=BaseModel)
 Fault = tuple[KeyPath, str]
@@ -103,12 +103,19 @@ class Specs:
     parts: set[str] = field(default_factory=set)  # those of `blocks` that are entries of `parts`
     faulty: set[str] = field(default_factory=set)  # those that have been reported, and are here only in part
     broken: set[str] = field(default_factory=set)  # those of `faulty` that lack what other blocks rely on
+    counters: set[str] = field(default_factory=set)  # the names of all, valid or not
     inherited: dict[KeyPath, KeyPath] = field(default_factory=dict)  # keys that an element has from its part
 
     def key(self, block: str, *deeper: str | int) -> KeyPath:
         """Where a key of a block is written."""
         top = ("parts" if block in self.parts else "blocks", block, *deeper[:1])
         return (*self.inherited.get(top, top), *deeper[1:])
+
+    def stand_in(self, name: str) -> None:
+        """Put a blank element in the place of a block that has been reported, so that the rest can be checked."""
+        self.blocks[name] = _default(ElementSpec)
+        self.faulty.add(name)
+        self.broken.add(name)
 
 
 _outcomes: dict[tuple[type, str], Outcome[Any]] = {}
@@ -133,7 +140,7 @@ def _outcome(kind: type[Checked], given: Any) -> Outcome[Checked]:
 
 def _validate(kind: type[Checked], given: Any) -> Outcome[Checked]:
     if not isinstance(given, dict):
-        return Outcome(None, (((), f"{shown(given)} is not a mapping of keys, such as {keys_of(kind)[-1]}"),))
+        return Outcome(None, (((), _no_mapping(kind, given)),))
     given = without_nulls(kind, given)
     if not issubclass(kind, Spec):
         given = {key: _setting(kind, key, value) for key, value in given.items()}
@@ -147,6 +154,13 @@ def _validate(kind: type[Checked], given: Any) -> Outcome[Checked]:
         except ValidationError:
             spec = None
     return Outcome(spec, (*faults, *_clashes(kind, given)))
+
+
+def _no_mapping(kind: type[BaseModel], given: Any) -> str:
+    if isinstance(given, str) and ":" in given:
+        return f"{shown(given)} is not a mapping; put a space after the colon"
+    key = keys_of(kind)[0] if kind is not ElementSpec else "series" if isinstance(given, list) else "failure_rate"
+    return f"{shown(given)} is not a mapping of keys, as in {{{key}: …}}"
 
 
 def _setting(kind: type[BaseModel], key: str, value: Any) -> Any:
@@ -205,7 +219,7 @@ def _explained(kind: type[BaseModel], error: ValidationError) -> Iterator[Fault]
             case "list_type" | "tuple_type":
                 yield path, f"{shown(given)} is not a list, as in [a, b]"
             case _:
-                yield path, f"{shown(given)}: {detail['msg'].replace('Input should', 'it should')}"
+                yield path, f"{shown(given)} {detail['msg'].replace('Input should', 'must').replace('Input ', '')}"
 
 
 def _without_tags(kind: type[BaseModel], location: KeyPath) -> KeyPath:
@@ -347,6 +361,8 @@ def validate(data: Mapping[str, Any], problems: Problems) -> Specs:
             for name, stock in _section(data, "stocks", problems).items()
         },
     )
+    if specs.mission is None and isinstance(data.get("mission"), dict):  # its cycle may still be sound
+        specs.mission = _outcome(MissionSpec, data["mission"] | {"time": 1}).spec
     if data.get("mission") is None and "mission" not in meant:
         problems.add((), "mission.time is missing: give it in the file, or add mission.time=… to the command")
     if meant & {"blocks", "parts"} or not isinstance(data.get("parts") or {}, dict):
@@ -386,6 +402,9 @@ def _read_block(specs: Specs, name: str, given: Any, parts: Mapping[str, Any], p
             given = keys = taken | keys
         else:
             faults.append((("part",), f"there is no part {shown(part)}{suggestion(str(part), parts)}"))
+    for key in keys:
+        if key == "counters" or (key not in BLOCK_KEYS and nearest(key, ["counters"])):
+            specs.counters.update(words_in(keys[key]))
     outcome = _outcome(_kind(keys), given)
     faults += outcome.faults
     spec = specs.blocks[name] = outcome.spec or _default(ElementSpec)
@@ -397,7 +416,10 @@ def _read_block(specs: Specs, name: str, given: Any, parts: Mapping[str, Any], p
         specs.faulty.add(name)
         heads = {nearest(key, BLOCK_KEYS) or key for key in keys if key not in BLOCK_KEYS}
         heads |= {str(path[0]) for path, _ in faults if path}
-        if outcome.spec is None or not heads.isdisjoint(_RELIED_ON) or isinstance(spec, MachineSpec):
+        structures = [key for key in STRUCTURE_KEYS if getattr(spec, key, None) is not None]
+        if outcome.spec is None or not (isinstance(spec, ElementSpec) or len(structures) == 1):
+            specs.stand_in(name)
+        elif not heads.isdisjoint(_RELIED_ON):
             specs.broken.add(name)
 
 
@@ -405,5 +427,4 @@ def check_part(specs: Specs, name: str, given: Mapping[str, Any], problems: Prob
     """A part may be incomplete, unless it is used directly as a member."""
     for deeper, message in () if name in specs.faulty else _gaps(specs.blocks[name], given):
         problems.add(specs.key(name, *deeper), message)
-        specs.faulty.add(name)
-        specs.broken.add(name)
+        specs.stand_in(name)

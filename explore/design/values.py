@@ -6,7 +6,7 @@ Each takes plain data, and gives the value or raises ValueError. `Faults` carrie
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
@@ -144,6 +144,18 @@ def name(given: Any) -> str:
     return str(given)
 
 
+def words_in(value: Any) -> Iterator[str]:
+    """Everything in a piece of a design that may be a name."""
+    if isinstance(value, dict):
+        value = [*value, *value.values()]
+    if isinstance(value, list):
+        for inner in value:
+            yield from words_in(inner)
+    elif isinstance(value, str | int):
+        yield str(value)
+        yield from "".join(sign if sign.isalnum() or sign in "_-" else " " for sign in str(value)).split()
+
+
 def choice(known: Collection[str], given: Any) -> str:
     if not isinstance(given, str) or given not in known:
         raise ValueError(f"{shown(given)} is not known{suggestion(str(given), known)}")
@@ -164,7 +176,8 @@ class Wording(Generic[Value]):
 
 def _wording(parse: Callable[[str], Value], given: Any) -> Wording[Value]:
     if not isinstance(given, str | int):
-        raise ValueError(f"{shown(given)} is not a line of text")
+        advice = "; join conditions by `and`" if isinstance(given, list) else ""
+        raise ValueError(f"{shown(given)} is not a line of text{advice}")
     text = str(given).lower() if isinstance(given, bool) else str(given).strip()
     try:
         return Wording(text, parse(text))
@@ -302,6 +315,8 @@ def members(given: Any) -> str | tuple[tuple[str, int], ...]:
     """One name, or names with their counts."""
 
     def counted(item: Any) -> list[tuple[str, int]]:
+        if isinstance(item, dict) and any(isinstance(inner, dict | list) for inner in item.values()):
+            raise ValueError(f"{shown(item)} is not a name with a count; define it as a block, and name that here")
         return list(named(count, item).items()) if isinstance(item, dict) else [(name(item), 1)]
 
     if not isinstance(given, list | dict):
@@ -358,4 +373,7 @@ def requirements(given: Any) -> dict[str, tuple[Literal[">=", "<="], float]]:
 
 
 def measure_names(given: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(choice(MEASURES, name) for name in (given if isinstance(given, list) else [given])))
+    names = given if isinstance(given, list) else [given]
+    if not names or names == ["all"]:
+        raise ValueError("name some, as in measures=[reliability,mttf]; without this key, all are given")
+    return tuple(dict.fromkeys(choice(MEASURES, name) for name in names))

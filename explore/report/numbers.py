@@ -30,6 +30,11 @@ def number(value: float, digits: int = 4) -> Figure:
     return Figure(f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}")
 
 
+def rounded(value: float, digits: int) -> float:
+    """`number` keeps every digit before the point. Those of an estimate may not all be known."""
+    return float(f"{value:.{digits}g}")
+
+
 def probability(value: float, complement: float | None = None, digits: int = 4) -> Figure:
     """Next to 1, `digits` counts those after the nines. Pass `complement` where it is known better than 1 - value."""
     rest = 1 - value if complement is None else complement
@@ -78,6 +83,10 @@ def known_digits(estimate: Estimate) -> int:
     return max(2, min(_DIGITS, 1 - math.floor(math.log10(min(estimate.spread, 1)))))
 
 
+def known_value(estimate: Estimate) -> float:
+    return estimate.value if estimate.method == "exact" else rounded(estimate.value, known_digits(estimate))
+
+
 def value_of(kind: Quantity, estimate: Estimate) -> str:
     """The estimate's value. One that rests on no observed event is shown as the bound that it is."""
     digits = known_digits(estimate)
@@ -91,7 +100,9 @@ def value_of(kind: Quantity, estimate: Estimate) -> str:
         return Text("≤ {value}", value=quantity(kind, estimate.high, 2))
     if estimate.low < estimate.value == math.inf:
         return Text("≥ {value}", value=quantity(kind, estimate.low, 2))
-    return quantity(kind, estimate.value, 7 if kind in ("mass", "cost", "power") else digits)
+    if kind in ("mass", "cost", "power"):
+        return quantity(kind, estimate.value, 7)
+    return quantity(kind, known_value(estimate), digits)
 
 
 def interval_of(kind: Quantity, estimate: Estimate) -> str:
@@ -103,7 +114,7 @@ def interval_of(kind: Quantity, estimate: Estimate) -> str:
         rest = estimate.opposite()
         low, high = probability(estimate.low, rest.high, digits), probability(estimate.high, rest.low, digits)
     else:
-        low, high = number(estimate.low, digits), number(estimate.high, digits)
+        low, high = (number(rounded(end, digits), digits) for end in (estimate.low, estimate.high))
     return Text("{low} … {high}", low=low, high=high)
 
 

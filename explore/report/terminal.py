@@ -1,5 +1,6 @@
 """Pages and progress in the terminal."""
 
+import os
 import re
 import sys
 import threading
@@ -16,8 +17,10 @@ from explore.report.page import Cell, Page, Table, Tone
 
 _STYLES: dict[Tone, str] = {"plain": "", "good": "green", "bad": "red", "doubt": "yellow", "faint": "dim"}
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_PIPE_WIDTH = 240  # a file or a pipe has no width of its own
-_NOTE_WIDTH = 120
+_STAND_INS = {"≥": ">=", "≤": "<=", "−": "-", "—": "-", "─": "-", "…": "...", "×": "x", "·": "*", "→": "->", "≈": "~"}
+_STAND_INS |= {"±": "+/-", "∞": "inf", "λ": "L", "Σ": "sum ", "«": '"', "»": '"', "\N{NO-BREAK SPACE}": " "}
+_SIGNS = re.compile(f"[{''.join(_STAND_INS)}]")
+_LEAST_WIDTH, _NOTE_WIDTH = 40, 120
 
 
 def inert(text: str) -> str:
@@ -25,43 +28,57 @@ def inert(text: str) -> str:
     return _CONTROLS.sub(lambda found: ascii(found.group())[1:-1], text)
 
 
+def _printable(text: str, lang: Language, stream: TextIO) -> str:
+    """Translated and inert. A legacy code page gets plain stand-ins for the signs that it lacks."""
+    text, encoding = inert(translate(text, lang)), stream.encoding or "utf-8"
+    return _SIGNS.sub(lambda sign: sign[0] if sign[0].encode(encoding, "ignore") else _STAND_INS[sign[0]], text)
+
+
 def tell(message: str, lang: Language = "en") -> None:
     """Print a message on standard error."""
-    print(inert(translate(message, lang)), file=sys.stderr)
+    print(_printable(message, lang, sys.stderr), file=sys.stderr)
 
 
 def show(page: Page, lang: Language = "en", file: TextIO | None = None) -> None:
     """Print the verdict and the tables. Strings go to rich as styled text, never as markup."""
-    from rich import box
     from rich.console import Console
-    from rich.table import Table as Grid
     from rich.text import Text as Styled
 
+    from explore.report.grid import Strip, lay_out, wrap
+
     stream = file or sys.stdout
-    console = Console(file=stream, width=None if stream.isatty() else _PIPE_WIDTH, highlight=False, emoji=False)
+    console = Console(file=stream, highlight=False, emoji=False)
+    width = max(console.width, _LEAST_WIDTH) if stream.isatty() or "COLUMNS" in os.environ else sys.maxsize
+    lines: list[Styled] = []
 
-    def styled(content: str | Cell, style: str = "") -> Styled:
-        cell = content if isinstance(content, Cell) else Cell(content)
-        return Styled(inert(translate(cell.text, lang)), style=f"{style} {_STYLES[cell.tone]}".strip())
+    def cell(content: str | Cell) -> Cell:
+        given = content if isinstance(content, Cell) else Cell(content)
+        return Cell(re.sub(r"[\t\n]", " ", _printable(given.text, lang, stream)), given.tone)
 
-    console.print(styled(page.title, "bold"))
-    console.print(styled(page.verdict, "bold"))
+    def say(content: str | Cell, style: str, room: int = width) -> None:
+        said = cell(content)
+        lines.extend(Styled(line, f"{style} {_STYLES[said.tone]}".strip()) for line in wrap(said.text, room))
+
+    say(page.title, "bold")
+    say(page.verdict, "bold")
     for table in page.tables:
         if table.brief == 0 or not (table.rows or table.notes):
             continue
-        console.print()
+        lines.append(Styled())
         if table.title:
-            console.print(styled(table.title, "bold"))
-        if table.rows:
-            grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="")
-            for column in table.columns:
-                # Folded, never cropped: a number that has lost its exponent still looks like a number.
-                grid.add_column(styled(column.heading), justify="right" if column.numeric else "left", overflow="fold")
-            for row in table.rows[: table.brief]:
-                grid.add_row(*map(styled, row))
-            console.print(grid)
+            say(table.title, "bold")
+        if rows := table.rows[: table.brief]:
+            strips = [
+                Strip(cell(column.heading).text, [cell(row[n] if n < len(row) else "") for row in rows], column.numeric)
+                for n, column in enumerate(table.columns)
+            ]
+            for line in lay_out(strips, width):
+                pieces = ((_printable(piece.text, "en", stream), _STYLES[piece.tone]) for piece in line)
+                lines.append(Styled.assemble(*pieces))
+                lines[-1].rstrip()
         for note in _notes(table):
-            console.print(styled(note, "dim"), width=min(console.width, _NOTE_WIDTH))
+            say(note, "dim", min(width, _NOTE_WIDTH))
+    console.print(Styled("\n").join(lines), soft_wrap=True)
 
 
 def _notes(table: Table) -> list[Text]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from components.errors import SrnError
 from components.measures import MEASURES, family
+from components.spelling import suggestion
 from components.text import Text
 from explore.design import vary
 from explore.design.design import Design
@@ -42,6 +43,7 @@ class Comparison(Result):
     measure: str
     baseline: str
     contenders: list[Contender]  # the best first
+    interrupted: bool = False  # designs that were not reached are then left out
 
     @property
     def evaluations(self) -> list[Evaluation]:
@@ -60,7 +62,8 @@ class Comparison(Result):
             | {"dominated_by": c.dominated_by, "tied_with": c.tied_with}
             for c in self.contenders
         ]
-        return dict(plain({"format": FORMAT, "measure": self.measure, "baseline": self.baseline, "designs": designs}))
+        data = {"format": FORMAT, "measure": self.measure, "baseline": self.baseline, "designs": designs}
+        return dict(plain(data | ({"interrupted": True} if self.interrupted else {})))
 
     def to_frame(self) -> pd.DataFrame:
         return frame(
@@ -73,12 +76,15 @@ class Comparison(Result):
 
 
 def variants_of(design: Design) -> dict[str, Design]:
-    if len(design.variants) < 2:
+    """A lone variant is held against the design as it stands."""
+    if not design.variants:
         raise SrnError(
-            f"{design.path or design.name} has {len(design.variants)} variants, and a comparison takes two: name more "
-            "files, or add `variants: {NAME: {dotted.key: value}}` ({} is the design as it stands)"
+            f"{design.path or design.name} has no variants to compare: name more files, "
+            "or add `variants: {NAME: {dotted.key: value}}` ({} is the design as it stands)"
         )
     variants = {}
+    if len(design.variants) == 1:
+        variants["original" if "base" in design.variants else "base"] = design
     for name, overrides in design.variants.items():
         try:
             variants[name] = vary(design, overrides)
@@ -111,23 +117,15 @@ def compare(
         raise SrnError(f"the baseline {baseline!r} is none of: {', '.join(designs)}")
     measure = by or _ranking_measure(designs[baseline])
     if measure not in MEASURES:
-        raise SrnError(f"cannot rank by {measure!r}: the measures are {', '.join(MEASURES)}")
+        raise SrnError(f"there is no measure {measure!r} to rank by{suggestion(measure, MEASURES)}")
 
-    results: dict[str, Evaluation] = {}
-    for name, design in designs.items():
-        progress(Text("Evaluating {name}", name=name), len(results) / len(designs))
-        chosen = design.options.measures and (*design.options.measures, measure)
-        try:
-            results[name] = evaluate(design, measures=chosen, detail=False, pool=pool, progress=progress)
-        except SrnError as error:
-            raise SrnError(f"{name}: {error}") from error
-        if results[name].interrupted:
-            if len(results) < 2 or baseline not in results:
-                raise KeyboardInterrupt
-            break
-    losses = _paired_losses(results, measure, pool, progress)
+    results = _evaluate_each(designs, measure, pool, progress)
+    if len(results) < 2 or baseline not in results:
+        raise KeyboardInterrupt
+    interrupted = len(results) < len(designs) or any(result.interrupted for result in results.values())
+    losses = _paired_losses(results, measure, pool, progress, extend=not interrupted)
     if not losses:
-        raise SrnError(f"cannot rank by {measure}: {results[baseline].omitted[measure]}")
+        raise SrnError(f"cannot rank by {measure}: {results[baseline].omitted.get(measure, 'it was not reached')}")
 
     counted = {measure, *family("total"), *(r.measure for design in designs.values() for r in design.requirements)}
     contenders = []
@@ -150,7 +148,26 @@ def compare(
             )
         )
     contenders.sort(key=lambda c: (c.rank, len(c.dominated_by), losses[c.name].value if c.name in losses else math.inf))
-    return Comparison(measure, baseline, contenders)
+    return Comparison(measure, baseline, contenders, interrupted)
+
+
+def _evaluate_each(
+    designs: Mapping[str, Design], measure: str, pool: Pool | None, progress: Progress
+) -> dict[str, Evaluation]:
+    """After Ctrl-C, those that were reached."""
+    results: dict[str, Evaluation] = {}
+    for name, design in designs.items():
+        progress(Text("Evaluating {name}", name=name), len(results) / len(designs))
+        chosen = design.options.measures and (*design.options.measures, measure)
+        try:
+            results[name] = evaluate(design, measures=chosen, detail=False, pool=pool, progress=progress)
+        except SrnError as error:
+            raise SrnError(f"{name}: {error}") from error
+        except KeyboardInterrupt:
+            break
+        if results[name].interrupted:
+            break
+    return results
 
 
 def _ranking_measure(design: Design) -> str:
@@ -160,12 +177,12 @@ def _ranking_measure(design: Design) -> str:
 
 
 def _paired_losses(
-    results: dict[str, Evaluation], measure: str, pool: Pool | None, progress: Progress
+    results: dict[str, Evaluation], measure: str, pool: Pool | None, progress: Progress, extend: bool
 ) -> dict[str, Estimate]:
     """The ranking measure as a loss. Simulated designs are brought to one number of histories, so as to pair off."""
     estimates = {name: result.measures[measure] for name, result in results.items() if measure in result.measures}
     counts = [estimate.histories for estimate in estimates.values() if estimate.replicates and estimate.histories]
-    if not any(result.interrupted for result in results.values()):
+    if extend:
         for name, estimate in estimates.items():
             if estimate.replicates and estimate.histories and estimate.histories < max(counts):
                 design = results[name].design
@@ -215,10 +232,8 @@ def _dominates(winner: Evaluation, loser: Evaluation, counted: set[str], measure
 
 
 def _loss_of(evaluation: Evaluation, measure: str) -> Estimate | None:
-    totals = evaluation.design.model.totals
-    if measure in totals:
-        return Estimate.exact(totals[measure])
-    return loss(measure, evaluation.measures[measure]) if measure in evaluation.measures else None
+    estimate = evaluation.estimate(measure)
+    return estimate and loss(measure, estimate)
 
 
 def _changes(baseline: Design, design: Design) -> dict[str, Any]:

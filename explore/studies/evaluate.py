@@ -59,6 +59,15 @@ class Evaluation(Result):
         return all(verdict == "met" for verdict in self.requirements.values())
 
     @property
+    def unchecked(self) -> list[str]:
+        """The required measures that `measures=` has left out."""
+        return [r.measure for r in self.design.requirements if r.measure not in self.requirements]
+
+    def estimate(self, measure: str) -> Estimate | None:
+        """A measure that was asked for, or one that comes free with them: a total, or the opposite of one."""
+        return _with_free(self.measures, self.design.model).get(measure)
+
+    @property
     def simulated(self) -> bool:
         return any(estimate.method == "simulation" for estimate in self.measures.values())
 
@@ -141,8 +150,7 @@ def evaluate(
     answer = (solver or choice.solve)(model, request)
     _refuse_unsolved(design, answer, essential)
 
-    known = answer.measures | {name: Estimate.exact(total) for name, total in model.totals.items()}
-    known = {_OPPOSITES[name]: known[name].opposite() for name in _OPPOSITES if name in known} | known
+    known = _with_free(answer.measures, model)
     judged = [r for r in design.requirements if r.measure in known or r.measure in asked]
     omitted = answer.undefined | answer.unsolved
     warnings = [*design.warnings, *answer.warnings]
@@ -169,6 +177,11 @@ def evaluate(
         warnings=tuple(dict.fromkeys(warnings)),
         interrupted=answer.interrupted,
     )
+
+
+def _with_free(solved: dict[str, Estimate], model: Model) -> dict[str, Estimate]:
+    opposites = {_OPPOSITES[name]: solved[name].opposite() for name in _OPPOSITES if name in solved}
+    return opposites | solved | {name: Estimate.exact(total) for name, total in model.totals.items()}
 
 
 def _refuse_unsolved(design: Design, answer: Answer, essential: Sequence[str]) -> None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from components.errors import SrnError
 from components.text import Text
-from explore.design import Design, DesignError, load, vary
+from explore.design import Design, DesignError, limits, load, vary
 from explore.design.loading import Source
 from explore.design.overrides import Overrides
 from explore.engines.answers import Progress, no_progress
@@ -33,6 +33,7 @@ class Point:
     overrides: dict[str, Any]
     evaluation: Evaluation | None = None
     error: str | None = None
+    cause: str | None = None  # of a faulty design: its first fault, without the place
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,6 +78,8 @@ def _size(axes: Mapping[str, Sequence[Any]]) -> int:
 
 
 def grid(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    if (size := _size(axes)) > limits.SWEEP_POINTS:
+        raise SrnError(f"the sweep has {size:,} points, past the limit of {limits.SWEEP_POINTS:,}")
     return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
 
 
@@ -94,6 +97,8 @@ def load_for_sweep(source: Source, fixed: Overrides, axes: Mapping[str, Sequence
 def evaluate_point(design: Design, overrides: dict[str, Any], progress: Progress = no_progress) -> Point:
     try:
         return Point(overrides, evaluate(vary(design, overrides), detail=False, progress=progress))
+    except DesignError as error:
+        return Point(overrides, error=str(error), cause=error.problems[0].message)
     except SrnError as error:
         return Point(overrides, error=str(error))
 

@@ -18,7 +18,11 @@ def page(comparison: Comparison) -> Page:
     tables = [_ranking(comparison), _requirements(comparison), _changes(comparison)]
     named = {contender.name: contender.evaluation for contender in comparison.contenders}
     title = " / ".join(dict.fromkeys(evaluation.name for evaluation in comparison.evaluations))
-    return Page(title, _verdict(comparison), [table for table in tables if table.rows], figures.warnings_of(named))
+    warnings = figures.warnings_of(named)
+    if comparison.interrupted:
+        warnings.append(Text("Interrupted: only the designs that were reached are shown"))
+    verdict = figures.with_caveat(_verdict(comparison), comparison.evaluations)
+    return Page(title, verdict, [table for table in tables if table.rows], warnings)
 
 
 def _verdict(comparison: Comparison) -> Cell:

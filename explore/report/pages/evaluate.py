@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from components.measures import MEASURES
+from components.measures import MEASURES, family
 from components.model import Model
 from components.text import Text
 from explore.design.design import Design
@@ -10,7 +10,7 @@ from explore.engines.answers import Estimate
 from explore.report import numbers
 from explore.report.page import Cell, Column, Page, Table
 from explore.report.pages import hand_methods, weak_spots
-from explore.report.pages.figures import LABELS, METHODS, VERDICTS, brief_value, with_verdict
+from explore.report.pages.figures import LABELS, METHODS, VERDICTS, brief_value, labels, with_verdict
 from explore.studies.evaluate import Evaluation
 
 
@@ -31,7 +31,7 @@ def _verdict(evaluation: Evaluation) -> Cell:
         return Cell(Text("Requirements missed: {names}.", names=missed), "bad")
     if undecided := with_verdict(evaluation, "undecided"):
         return Cell(Text("Requirements undecided: {names}.", names=undecided), "doubt")
-    if len(evaluation.requirements) < len(evaluation.design.requirements):
+    if evaluation.unchecked:
         return Cell(Text("Not all requirements were checked."), "doubt")
     if evaluation.requirements:
         return Cell(Text("All requirements are met."), "good")
@@ -51,7 +51,7 @@ def _measures(evaluation: Evaluation) -> Table:
     columns += [Column(Text("Required"), numeric=True), Column(Text("Verdict"))] * bool(limits)
     rows = []
     for name in shown | limits:
-        kind, estimate = MEASURES[name].quantity, shown.get(name)
+        kind, estimate = MEASURES[name].quantity, evaluation.estimate(name)
         row: list[str | Cell] = [_label(design, name), "—", *[""] * inexact, ""]
         if estimate is not None:
             row[1:] = [_value(name, estimate), *[numbers.interval_of(kind, estimate)] * inexact]
@@ -82,13 +82,13 @@ def _label(design: Design, name: str) -> Text:
 def _value(name: str, estimate: Estimate) -> str:
     kind = MEASURES[name].quantity
     if kind == "time" and 0 < estimate.value < float("inf"):
-        return numbers.duration(estimate.value, numbers.known_digits(estimate))
+        return numbers.duration(numbers.known_value(estimate), numbers.known_digits(estimate))
     return numbers.value_of(kind, estimate)
 
 
 def _method_notes(evaluation: Evaluation, shown: dict[str, Estimate]) -> list[Text]:
     """One line for each way in which figures were obtained, and for each reason why some are not given."""
-    remarks: dict[Text, list[Text]] = {}
+    remarks: dict[Text, list[str]] = {}
     for name, estimate in shown.items():
         remark = estimate.note
         if estimate.method == "simulation" and estimate.histories:
@@ -100,10 +100,18 @@ def _method_notes(evaluation: Evaluation, shown: dict[str, Estimate]) -> list[Te
             )
             remark = Text("{technique}; {choice}", technique=run, choice=remark) if remark else run
         if remark:
-            remarks.setdefault(remark, []).append(LABELS[name])
+            remarks.setdefault(remark, []).append(name)
     for name, reason in evaluation.omitted.items():
-        remarks.setdefault(Text("not given: {reason}", reason=reason), []).append(LABELS[name])
-    return [Text("{names}: {remark}.", names=numbers.listed(names), remark=remark) for remark, names in remarks.items()]
+        remarks.setdefault(Text("not given: {reason}", reason=reason), []).append(name)
+    return [Text("{names}: {remark}.", names=_in_short(names), remark=remark) for remark, names in remarks.items()]
+
+
+def _in_short(measures: list[str]) -> str:
+    """Their labels, with one for all the long-run measures."""
+    long_run = family("long_run")
+    if not set(long_run) <= set(measures):
+        return labels(measures)
+    return numbers.listed([*(LABELS[name] for name in measures if name not in long_run), Text("Long-run measures")])
 
 
 def _levels(evaluation: Evaluation) -> Table:

@@ -61,7 +61,9 @@ def brief_value(measure: str, estimate: Estimate) -> str:
     small = estimate.smaller
     if estimate.method == "exact" or not 0 < estimate.spread < float("inf"):
         return value
-    return Text("{value} ± {half}", value=value, half=numbers.number((small.high - small.low) / 2, 2))
+    return Text(
+        "{value} ± {half}", value=value, half=numbers.number(numbers.rounded((small.high - small.low) / 2, 2), 2)
+    )
 
 
 def headline_measures(evaluations: Sequence[Evaluation], first: Iterable[str] = ()) -> list[str]:
@@ -100,11 +102,25 @@ def requirements_cell(evaluation: Evaluation) -> Cell:
         return Cell(Text("missed: {names}", names=missed), "bad")
     if undecided:
         return Cell(Text("undecided: {names}", names=undecided), "doubt")
+    if evaluation.unchecked:
+        return Cell(Text("not checked: {names}", names=labels(evaluation.unchecked)), "doubt")
     return VERDICTS["met"] if evaluation.requirements else Cell("")
 
 
+def with_caveat(verdict: Cell, evaluations: Iterable[Evaluation]) -> Cell:
+    """A verdict on several designs, which must not pass for a full one when `measures=` has left requirements out."""
+    if not any(evaluation.unchecked for evaluation in evaluations):
+        return verdict
+    text = Text("{verdict} {caveat}", verdict=verdict.text, caveat=Text("Not all requirements were checked."))
+    return Cell(text, "doubt" if verdict.tone == "good" else verdict.tone)
+
+
+def labels(measures: Iterable[str]) -> str:
+    return numbers.listed(LABELS[name] for name in measures)
+
+
 def with_verdict(evaluation: Evaluation, verdict: str) -> str:
-    return numbers.listed(LABELS[name] for name, given in evaluation.requirements.items() if given == verdict)
+    return labels(name for name, given in evaluation.requirements.items() if given == verdict)
 
 
 def method_notes(evaluations: Sequence[Evaluation], measures: Sequence[str]) -> list[Text]:

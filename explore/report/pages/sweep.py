@@ -5,13 +5,11 @@ from explore.report.page import Cell, Column, Page, Table
 from explore.report.pages import figures
 from explore.studies.sweep import Sweep
 
-_ERROR_WIDTH = 100
-
 
 def page(sweep: Sweep) -> Page:
     evaluations = sweep.evaluations
     measures = figures.headline_measures(evaluations)
-    judged = any(evaluation.requirements for evaluation in evaluations)
+    judged = any(evaluation.design.requirements for evaluation in evaluations)
     failed = [point for point in sweep.points if point.evaluation is None]
     columns = [Column(key) for key in sweep.axes] + figures.measure_columns(measures)
     if judged or failed:
@@ -20,7 +18,7 @@ def page(sweep: Sweep) -> Page:
     for point in sweep.points:
         row: list[str | Cell] = [figures.setting(point.overrides[key]) for key in sweep.axes]
         if point.evaluation is None:
-            row += [*["—"] * len(measures), Cell(Text("failed: {reason}", reason=_gist(point.error or "")), "bad")]
+            row += [*["—"] * len(measures), Cell(Text("failed: {reason}", reason=point.cause or point.error), "bad")]
         else:
             row += [*figures.measure_cells(point.evaluation, measures), figures.requirements_cell(point.evaluation)]
         rows.append(row[: len(columns)])
@@ -32,9 +30,9 @@ def page(sweep: Sweep) -> Page:
         {figures.settings(point.overrides): point.evaluation for point in sweep.points if point.evaluation}
     )
     if sweep.interrupted:
-        warnings.append(Text("Interrupted: only the points that were reached are shown"))
+        warnings.append(Text("Interrupted: only the designs that were reached are shown"))
     table = Table(Text("Sweep"), columns, rows, figures.method_notes(evaluations, measures), brief=200)
-    return Page(sweep.design.name, _verdict(sweep, judged), [table], warnings)
+    return Page(sweep.design.name, figures.with_caveat(_verdict(sweep, judged), evaluations), [table], warnings)
 
 
 def _verdict(sweep: Sweep, judged: bool) -> Cell:
@@ -45,9 +43,3 @@ def _verdict(sweep: Sweep, judged: bool) -> Cell:
         return Cell(text, "plain" if done == total else "doubt")
     text = Text("{evaluated} Meeting the requirements: {count}.", evaluated=text, count=meeting)
     return Cell(text, "bad" if not meeting else "good" if done == total else "doubt")
-
-
-def _gist(error: str) -> str:
-    """The end of an error, which has its cause. The whole of it is among the warnings."""
-    line = " ".join(error.split())
-    return line if len(line) <= _ERROR_WIDTH else f"…{line[-_ERROR_WIDTH:]}"

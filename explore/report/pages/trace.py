@@ -1,5 +1,7 @@
 """The page of a trace: a timeline drawn in characters, and the log."""
 
+from collections.abc import Iterator, Sequence
+
 from components.text import Text
 from explore.report.numbers import duration, number
 from explore.report.page import Cell, Column, Page, Table
@@ -33,18 +35,28 @@ def _verdict(trace: Trace) -> Cell:
 
 def _timeline(trace: Trace) -> Table:
     lanes = trace.lanes
-    notes = [Text("- up   . waiting   ~ in another state or level   # down, for any part of that time")]
+    notes = [Text("- up   . waiting   ~ another state or level   # down, however briefly")]
+    names = {lane.path: "  " * lane.depth + lane.path.removeprefix(above) for lane, above in _with_owners(lanes)}
     if len(lanes) > _MOST_LANES:
+        names = {lane.path: lane.path for lane in lanes}
         lanes = tuple(lane for lane in lanes if lane.depth == 0 or len(lane.spans) > 1)
         notes.append(Text("Blocks that never change are left out: {count}.", count=len(trace.lanes) - len(lanes)))
     if lanes[0].kind == "mission":
         notes.append(Text("The mission's mode is shown by its first letter, and by * where it changes too often."))
     rows: list[list[str | Cell]] = [
-        [lane.path, Cell(_bar(lane, trace.end), "plain" if all(span.up for span in lane.spans) else "bad")]
+        [names[lane.path], Cell(_bar(lane, trace.end), "plain" if all(span.up for span in lane.spans) else "bad")]
         for lane in lanes
     ]
     columns = [Column(Text("Block")), Column(Text("From 0 to {time}", time=duration(trace.end)))]
     return Table(Text("State timeline"), columns, rows, notes, brief=2 * _MOST_LANES)
+
+
+def _with_owners(lanes: Sequence[Lane]) -> Iterator[tuple[Lane, str]]:
+    """Each lane, with the beginning of its path that the lane above it in the tree already shows."""
+    above: dict[int, str] = {}
+    for lane in lanes:
+        above[lane.depth] = f"{lane.path}."
+        yield lane, above.get(lane.depth - 1, "")
 
 
 def _bar(lane: Lane, end: float) -> str:

@@ -22,3 +22,5 @@ What it is: Описание
 Verbs to try: Команды
 Run one with srn VERB NAME, or copy it with srn new my.yaml --from NAME.: "Запуск: srn КОМАНДА ИМЯ. Копия для правки: srn new my.yaml --from ИМЯ."
 Shipped designs: Готовые примеры
+"{key}= has no effect on this verb.": "Ключ {key}= на эту команду не влияет."
+"Wrote {file}. Next: {command}": "Записан файл {file}. Дальше: {command}"

@@ -31,7 +31,8 @@ Point {n} of {size}: Точка {n} из {size}
 Requirements: Требования
 Remark: Примечание
 "failed: {reason}": "ошибка: {reason}"
-"Interrupted: only the points that were reached are shown": "Прервано: показаны только рассчитанные точки"
+"Interrupted: only the designs that were reached are shown": "Прервано: показаны только рассчитанные варианты"
+Long-run measures: Стационарные показатели
 Sweep: Перебор значений
 "Points evaluated: {done} of {total}.": "Рассчитано точек: {done} из {total}."
 "{evaluated} Meeting the requirements: {count}.": "{evaluated} Удовлетворяют требованиям: {count}."

@@ -4,7 +4,7 @@
 "History {history} of seed {seed}": "Реализация {history} при начальном числе {seed}"
 "{which}: the system first fails at {time}. Failures: {count}; downtime: {downtime}.": "{which}: первый отказ системы наступает через {time}. Отказов: {count}; простой: {downtime}."
 "{which}: the system is up for all {time}.": "{which}: система работоспособна все {time}."
-"- up   . waiting   ~ in another state or level   # down, for any part of that time": "- работает   . в резерве   ~ другое состояние или уровень   # отказ, хотя бы на часть этого времени"
+"- up   . waiting   ~ another state or level   # down, however briefly": "- работа   . резерв   ~ другое состояние или уровень   # отказ, даже краткий"
 "State timeline": "Временная диаграмма состояний"
 "What happened": "Что произошло"
 "Blocks that never change are left out: {count}.": "Блоки, состояние которых не менялось, не показаны: {count}."

@@ -4,14 +4,14 @@ Unreliability: Вероятность отказа
 MTTF: Средняя наработка до отказа
 Gamma-percent life: Гамма-процентная наработка
 "{share} life": Гамма-процентная наработка ({share})
-Mean availability: Средняя готовность
-Point availability: Готовность в конце срока
-Availability: Коэффициент готовности
-Unavailability: Коэффициент простоя
+Mean availability: Средний Кг за заданное время
+Point availability: Кг в конце заданного времени
+Availability: Коэффициент готовности Кг
+Unavailability: Коэффициент простоя Кп
 MTBF: Наработка на отказ
-MTTR: Время восстановления
+MTTR: Среднее время восстановления
 Failure frequency: Параметр потока отказов
-Operational readiness: Коэффициент оперативной готовности
+Operational readiness: Коэффициент оперативной готовности Ког
 Mass: Масса
 Cost: Стоимость
 Power: Мощность
@@ -29,6 +29,7 @@ undecided: не определено
 "{hours} ({minutes} min)": "{hours} ({minutes} мин)"
 "{first}, {second}": "{first}; {second}"
 "missed: {missed}; undecided: {undecided}": "не выполнено: {missed}; не определено: {undecided}"
+"not checked: {names}": "не проверено: {names}"
 "missed: {names}": "не выполнено: {names}"
 "undecided: {names}": "не определено: {names}"
 All figures are exact.: Все значения точные.

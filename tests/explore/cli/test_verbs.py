@@ -30,6 +30,39 @@ def test_a_misspelt_verb_is_corrected(srn):
     assert "did you mean evaluate?" in finished.err
 
 
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        ("evaluate tract --lang ru", "write lang=VALUE"),
+        ("trace tract --seed=3", "write engine.seed=VALUE"),
+        ("evaluate tract --jsn", "did you mean --json?"),
+        ("compare tract by=mtbf", "write --by mtbf"),
+    ],
+)
+def test_keys_and_flags_are_told_apart(srn, words, advice):
+    finished = srn(*words.split())
+    assert (finished.status, advice in finished.err) == (2, True)
+
+
+@pytest.mark.parametrize("words", ["new", "new my", "designs", "schema", "convert duty_cycle", "check duty_cycle"])
+def test_the_keys_of_a_run_and_json_go_with_any_verb(srn, words):
+    finished = srn("--json", *words.split(), "output=run", "lang=ru", "report=false")
+    assert finished.status == 0
+    assert Path(finished.json.get("path", ".")).exists()
+
+
+def test_requirements_left_unchecked_are_not_shown_as_met(srn):
+    out = srn("sweep", "duty_cycle", "params.reserves=0,1", "measures=[mttf]", "report=false").out
+    assert out.count("not checked: Reliability") == 2
+    assert "Not all requirements were checked." in out
+
+
+def test_a_lone_variant_is_compared_with_the_design(srn, cases):
+    result = srn("compare", cases / "duty_cycle.yaml", "variants.more.params.reserves=2", "--json", "report=false").json
+    assert [design["variant"] for design in result["designs"]] == ["more", "base"]
+    assert unreliabilities(result) == pytest.approx(DUTY_CYCLE[:0:-1], rel=1e-9, abs=0)
+
+
 def test_the_run_folder_holds_the_result_and_all_that_repeats_it(srn):
     finished = srn("evaluate", "duty_cycle", "params.reserves=2", "--json", "output=run", "xlsx=true")
     assert finished.status == 0

@@ -3,6 +3,7 @@ import zipfile
 
 import pytest
 
+import explore
 from explore.design import limits, load, split_sweep
 
 HEAD = "mission: {time: 1}\nsystem: g0\nblocks:\n  u: {mtbf: 1}\n"
@@ -46,7 +47,8 @@ def test_the_deepest_nesting_is_taken(write):
 
 def test_sweeps(refusal):
     assert "limit of" in refusal(split_sweep, ["a=range(1000000000000)"])
-    assert "limit of" in refusal(split_sweep, [f"{key}=range(100)" for key in "abc"])
+    with pytest.raises(explore.SrnError, match="1,000,000 points, past the limit of"):
+        explore.sweep("duty_cycle", {f"blocks.unit.{key}": range(100) for key in ("mass", "cost", "power")})
 
 
 @pytest.mark.parametrize(("piece", "limit"), [(b"0", limits.UNPACKED_BYTES), (b"<c />", limits.VALUES)])

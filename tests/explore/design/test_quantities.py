@@ -23,6 +23,7 @@ from explore.design.values import amount
         ("number", 0.999, ["99.9%", "99,9 %", "1 - 1e-3", "0,999"]),
         ("number", -4, ["-2^2", "2 - 2 * 3", "−4"]),
         ("number", 10, ["010", "+10"]),
+        ("time", 336, ["2 weeks", "2 недели"]),
     ],
 )
 def test_spellings_give_the_very_same_float(kind, value, spellings):
@@ -63,3 +64,8 @@ def test_amounts_stay_integers_only_without_unit_or_point():
     ]
     with pytest.raises(DesignError, match="three"):
         amount("three")
+
+
+def test_a_hexadecimal_number_is_not_taken_for_a_product():
+    with pytest.raises(ValueError, match="0x10"):
+        quantity("0x10")

@@ -20,7 +20,7 @@ def ruled(when, then="u.state = up"):
         (["u: 5"], "5 is not a mapping"),
         (["u: {mtbf: 1, failure_rate: 1}"], "`mtbf` is given too"),
         (["u: {mtbf: 1, mttr: 1, availability: 0.5}"], "`mttr` is given too"),
-        (["u: {failure_rate: -1e-6}"], "-1e-06 is negative"),
+        (["u: {failure_rate: -1e-6}"], "-1e-6 is negative"),
         (["u: {failure_rate: .nan}"], "cannot read '.nan'"),
         (["u: {mtbf: 0}"], "greater than 0"),
         (["u: {reliability: 99.9}"], "write 99.9%"),
@@ -33,7 +33,7 @@ def ruled(when, then="u.state = up"):
         (["u: {mtbf: 1, inspection: 1}"], "without `checks`"),
         (["u: {mtbf: 1, checks: {t: {coverage: 0, false_alarm: 0.1}}}"], "1.1, over 1"),
         (["u: {mtbf: 1, mttr: 1, crew: c}"], "there is no crew 'c'"),
-        (["u: {mtbf: 1, stock: s}"], "not repairable"),
+        (["u: {mtbf: 1, mttr: 1, stock: s}"], "there is no stock 's'"),
         (["u: {part: p}"], "there is no part 'p'"),
         (["u: {mtbf: {storage: 1}}"], "the mode work can occur"),
         (["u: {mtbf: {work: 1, storage: 3, stanby: 2}}"], "did you mean standby?"),
@@ -139,6 +139,28 @@ def test_every_fault_is_reported_at_once_in_file_order(design, refusal):
         ["d.yaml:5", "blocks.g.need"],
         ["d.yaml:7", "mission.time"],
         ["d.yaml:8", "requirements.mass"],
+    ]
+
+
+def test_a_lost_block_hides_no_other_fault_and_adds_none(design, refusal):
+    given = refusal(
+        design,
+        "a: {mtbf: {storage: 1}, mttr: 1, crew: field}",
+        "b: {states: [on, off], down: [off]}",
+        "c: {mtbf: 1}",
+        "lost: {logic: c and, counters: {n: x}}",
+        "pair: {parallel: [b, cc], need: 3}",
+        "g: {series: [a, lost, pair], rules: {r: {when: b.state == of, then: [c.state = up, n += 1]}}}",
+        top="scenarios: {s: [{do: lost.c.state = failed}]}",
+    )
+    assert [line.split(": ")[1] for line in given.splitlines()] == [
+        "blocks.a.crew",
+        "blocks.a.mtbf",
+        "blocks.lost.logic",
+        "blocks.lost.counters.n",
+        "blocks.pair.parallel",
+        "blocks.pair.need",
+        "blocks.g.rules.r.when",
     ]
 
 
