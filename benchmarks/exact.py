@@ -67,10 +67,10 @@ def storm(count: int) -> tuple[float, float]:
         path = Path(folder) / "crew.sm"
         path.write_text(prism(count), encoding="utf-8")
         program = stormpy.parse_prism_program(str(path))
-    properties = stormpy.parse_properties_for_prism_program('LRA=? ["down"]', program)
+    properties = stormpy.parse_properties('LRA=? ["down"]', program)
     started = time.perf_counter()
     chain = stormpy.build_model(program, properties)
-    value = stormpy.model_checking(chain, properties[0]).at(chain.initial_states[0])
+    value = float(stormpy.model_checking(chain, properties[0]).get_value(chain.initial_states[0]))
     return time.perf_counter() - started, value
 
 

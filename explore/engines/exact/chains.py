@@ -41,7 +41,8 @@ class Entries(NamedTuple):
     weights: Floats
 
     def plus(self, *others: "Entries") -> "Entries":
-        return Entries(*(np.concatenate([own[part] for own in (self, *others)]) for part in range(3)))
+        rows, columns, weights = zip(self, *others, strict=True)
+        return Entries(np.concatenate(rows), np.concatenate(columns), np.concatenate(weights))
 
 
 @dataclass(frozen=True, eq=False)
