@@ -34,7 +34,7 @@ def with_srn(tree: Path, questions: Questions) -> list[float]:
     from explore.design import load
     from explore.studies.evaluate import evaluate
 
-    values = {}
+    values: dict[tuple[float, str], float] = {}
     for hours in dict.fromkeys(hours for hours, _ in questions):
         design = load(tree, {"mission.time": hours, "engine": "exact", "engine.threads": 1})
         found = evaluate(design, measures=[name for when, name in questions if when == hours]).measures
@@ -48,7 +48,7 @@ def with_storm(tree: Path, questions: Questions) -> list[float]:
     from stormpy import dft
 
     prepared = dft.prepare_for_analysis(dft.load_dft_galileo_file(str(tree)))
-    values = {}
+    values: dict[tuple[float, str], float] = {}
     for measure in dict.fromkeys(name for _, name in questions):
         asked = [question for question in questions if question[1] == measure]
         texts = ('Tmin=? [F "failed"]' if measure == "mttf" else f'Pmin=? [F<={hours} "failed"]' for hours, _ in asked)

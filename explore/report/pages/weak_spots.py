@@ -13,7 +13,7 @@ from explore.studies.weak_spots.reserves import ReserveChange
 
 Row = list[str | Cell]
 
-_DERIVATIONS = {**METHODS, "apportioned": Text("dividing a series among its parts by failure rate")}
+_DERIVATIONS = (*METHODS.items(), ("apportioned", Text("dividing a series among its parts by failure rate")))
 _MOST_ROWS = 200  # result.json has them all
 _MOST_NAMES = 30
 
@@ -84,7 +84,7 @@ def _importance(spots: WeakSpots) -> Table:
         )
     ]
     methods = {method for figures in spots.importance for method in (figures.method, figures.share_method)}
-    if rough := [name for method, name in _DERIVATIONS.items() if method in methods and method != "exact"]:
+    if rough := [name for method, name in _DERIVATIONS if method in methods and method != "exact"]:
         notes.append(Text("≈ marks a rough figure, from: {methods}.", methods=numbers.listed(rough)))
     if len(spots.importance) > _MOST_ROWS:
         notes.append(Text("result.json has all {count} rows.", count=len(spots.importance)))

@@ -22,6 +22,7 @@ from explore.studies.mean_rates import failure_rate, mode_shares
 from explore.studies.weak_spots import changes
 from explore.studies.weak_spots.likeness import Likeness, generic, moved, series_of
 from explore.studies.weak_spots.outline import Outline
+from explore.studies.weak_spots.overlaps import overlaps
 from explore.studies.weak_spots.solver import ROUNDING, Allowance, Solver, excess, weakest
 from explore.studies.weak_spots.weighing import Timeline
 
@@ -98,17 +99,23 @@ class Ranking:
             return
         system = self.outer[model.system]
         if self._over_time:
-            self._failures = self.timeline.failures(system.critical, system.down, system.frequency)
+            self._failures = self.timeline.failures(system.critical, system)
             self._downtime = self.timeline.downtime(system.down)
         total = float(system.down[-1])
         for index, own in self.outer.items():
             down, birnbaum = float(own.down[-1]), _birnbaum(own)
             if_down, if_up = float(own.system_down_if_down[-1]), float(own.system_down_if_up[-1])
             figures = Importance(model.nodes[index].path, probability=down, method=self.method)
-            figures = _with_worths(figures, total, if_down, if_up, birnbaum, birnbaum * down)
-            if self._over_time:
-                figures = self._with_shares(figures, own, own, own.down * own.system_down_if_down)
+            # Products keep their digits, but hold only for a node that is independent of the rest.
+            independent = index in self.outline.modules
+            saved = birnbaum * down if independent else excess(Estimate.exact(total), Estimate.exact(if_up))
+            figures = _with_worths(figures, total, if_down, if_up, birnbaum, saved)
+            if self._over_time and independent:
+                failures = self.timeline.failures(own.critical, own)
+                figures = self._with_shares(figures, failures, own.down * own.system_down_if_down)
             self.figures[figures.path] = figures
+        if self._over_time:
+            self._share_overlaps()
 
     def _weigh_with_large_parts(self) -> None:
         """Each part that small chains cannot give is solved alone, and an element with its chance stands in for it."""
@@ -141,8 +148,24 @@ class Ranking:
             return None
         return found[self._measure] if self.timeline.times is None else found[self._measure].opposite()
 
-    def _with_shares(self, figures: Importance, outer: Influence, falls: Influence, together: Floats) -> Importance:
-        failures = self.timeline.failures(outer.critical, falls.down, falls.frequency)
+    def _share_overlaps(self) -> None:
+        """The shares of the groups that have parts in common with others."""
+        model, allowance = self.outline.model, Allowance(100, 6000)
+        for module, (gates, leaves) in self.outline.static.items():
+            known = len(gates) > 1 and self.outer.keys() >= {module, *leaves}
+            if not known or not allowance.take(len(gates) * len(leaves)):
+                continue
+            outer = self.outer[module]
+            for overlap in overlaps(model, gates, {leaf: self.outer[leaf] for leaf in leaves}):
+                if own := self.outer.get(overlap.gate):
+                    failures = sum(
+                        self.timeline.failures(outer.critical * chance, self.outer[leaf])
+                        for leaf, chance in overlap.fells_both.items()
+                    )
+                    path, downtime = model.nodes[overlap.gate].path, _downtime(outer, own, overlap.down_together)
+                    self.figures[path] = self._with_shares(self.figures[path], failures, downtime)
+
+    def _with_shares(self, figures: Importance, failures: float, together: Floats) -> Importance:
         return replace(
             figures,
             failure_share=min(failures / self._failures, 1.0) if self._failures else None,
@@ -205,7 +228,8 @@ class Ranking:
         if not self.outer.keys() >= set(parts):
             return
         nodes, module = self.outline.model.nodes, self.outline.submodel(parts[0])
-        twins = {alike[0]: alike for alike in _twins(module)}
+        done = {nodes[index].path for index in self.outer if index in self.outline.modules}
+        twins = {alike[0]: alike for alike in _twins(module) if module.nodes[alike[0]].path not in done}
         if len(twins) > _FEW_NODES:
             apportioned = {part for rates in _plain_series(module).values() for part in rates}
             twins = {node: alike for node, alike in twins.items() if node not in apportioned}
@@ -229,9 +253,8 @@ class Ranking:
                 return
             fallen, together, own = watched
             for figures, outer in places(node):
-                alone = np.maximum(own.down - together.down, 0)
-                downtime = together.down * outer.system_down_if_down + alone * outer.system_down_if_up
-                shared_out = self._with_shares(figures, outer, fallen, downtime)
+                failures = self.timeline.failures(outer.critical, fallen)
+                shared_out = self._with_shares(figures, failures, _downtime(outer, own, together.down))
                 self.figures[figures.path] = replace(shared_out, probability=float(own.down[-1]))
 
     def _solved(self, model: Model, over_time: bool = False, states: int = 0) -> Influence | None:
@@ -273,8 +296,8 @@ class Ranking:
             chances = self._solved(changed, states=effort.states) if self._quick.take(effort.work) else None
             return Estimate.exact(float(chances.down[-1])) if chances else None
 
-        # To lose any part of a series is to lose the series.
-        series = series_of(module)
+        # To lose a part of a series is to lose the series, but for the work that the part gives a crew or a stock.
+        series = {part: whole for part, whole in series_of(module).items() if module.elements[part].upkeep == Upkeep()}
         if_lost = cache(lambda node: down(changes.lost(module, node)))
         for node in nodes:
             if not (perfect := down(changes.perfect(module, node))) or not (lost := if_lost(series.get(node, node))):
@@ -311,6 +334,11 @@ class Ranking:
         return replace(figures, reduction_worth=None) if if_up == 0 < if_perfect.high else figures
 
 
+def _downtime(module: Influence, own: Influence, together: Floats) -> Floats:
+    """The chance that a node and the system are both down, from the chance that it and its module are."""
+    return together * module.system_down_if_down + np.maximum(own.down - together, 0) * module.system_down_if_up
+
+
 def _birnbaum(own: Influence) -> float:
     critical, if_down, if_up = (
         float(chance[-1]) for chance in (own.critical, own.system_down_if_down, own.system_down_if_up)
@@ -332,7 +360,7 @@ def _with_worths(
 
 
 def _plain_series(model: Model) -> dict[int, dict[int, float]]:
-    """The series of elements that are never mended and act in no other way, with the mean rate of each that can fail."""
+    """The series of elements that are never mended and act in no other way, with their mean rates, if above 0."""
     private, shares, time = series_of(model), mode_shares(model.mission), model.mission.time
     found = {}
     for index, group in model.groups.items():

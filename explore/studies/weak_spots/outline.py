@@ -40,7 +40,7 @@ class Outline:
     def _divide(self, model: Model) -> None:
         self.model = model
         self._graph = Dependence(model)
-        self._modules = self._graph.modules(model.system)
+        self.modules = self._graph.modules(model.system)
         static = {}
         self.parts: list[int] = []  # the modules that are not static
         pending = [model.system]
@@ -48,7 +48,7 @@ class Outline:
             root = pending.pop()
             gates, leaves = walk(model, root, partial(self._is_leaf, root))
             is_plain = all(is_static(model.groups[gate]) and not model.groups[gate].shock for gate in gates)
-            if gates and is_plain and self._modules.issuperset(leaves):
+            if gates and is_plain and self.modules.issuperset(leaves):
                 static[root] = gates, leaves
                 pending += reversed(leaves)
             else:
@@ -59,7 +59,7 @@ class Outline:
         self.coupled = [part for part in self.parts if part in model.groups]
 
     def _is_leaf(self, root: int, node: int) -> bool:
-        return node in self.model.elements or (node in self._modules and node != root)
+        return node in self.model.elements or (node in self.modules and node != root)
 
     def _clusters(self, members: Sequence[int]) -> list[list[int]]:
         """The members of a series, those that depend on something in common together. Each cluster is then a module,

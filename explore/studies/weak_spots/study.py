@@ -142,8 +142,9 @@ class _Study:
         model, spots = self.design.model, self.spots
         alike: dict[Hashable, list[Importance]] = defaultdict(list)
         missing, unshared, delayed = 0, 0, _beneath_grace(model)
+        relevant = {node.path for node in self.outline.model.nodes}
         for index, node in enumerate(model.nodes):
-            if index == model.system or (isinstance(node, Element) and not node.down):
+            if index == model.system or node.path not in relevant or (isinstance(node, Element) and not node.down):
                 continue
             figures = self.ranking.figures.get(node.path)
             missing += figures is None or figures.method is None

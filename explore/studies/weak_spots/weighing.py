@@ -7,6 +7,7 @@ import numpy as np
 from components.conditions import SetState
 from components.laws import Floats
 from components.model import Model
+from explore.engines.exact import Influence
 from explore.studies.mean_rates import failure_rate, mode_shares
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -20,10 +21,11 @@ class Timeline:
         self.last = None if self.times is None else self.times[-1:]
         self._irreversible = _irreversible(model)
 
-    def failures(self, critical: Floats, down: Floats, frequency: Floats) -> float:
+    def failures(self, critical: Floats, node: Influence) -> float:
         """How often the node takes the system down with it, given the chance that it is `critical`."""
+        down = node.down
         if self.times is None or not self._irreversible or down[-1] < down.max() * (1 - 1e-9):
-            return self.downtime(critical * frequency)
+            return self.downtime(critical * node.frequency)
         # The integral of `critical` over the growth of `down`, both as parabolas in each cell. Unlike the frequency,
         # `down` does not jump with the mission's cycle.
         start, middle, end = down[:-1:2], down[1::2], down[2::2]

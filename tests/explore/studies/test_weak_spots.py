@@ -144,6 +144,24 @@ def test_shared_elements_and_like_sets():
     assert (sets["station", "station"], sets["codec", "codec"], sets["group_device",]) == (1, 4, 2)
 
 
+def test_a_group_that_shares_a_part_with_another():
+    mended = {name: {"failure_rate": rate, "repair_rate": 9} for name, rate in (("a", 1), ("b", 3), ("c", 9))}
+    blocks = mended | {
+        "one": {"series": ["a", "b"]},
+        "two": {"series": ["a", "c"]},
+        "top": {"parallel": ["one", "two"]},
+    }
+    blocks["a"] |= {"shared": True}
+    figures = spots_of(design(blocks), complete=False).by_path["top.one"]
+    a, b, c = 0.1, 0.25, 0.5
+    total = a + (1 - a) * b * c
+    assert worths(figures) == expected_worths(total, a + (1 - a) * c, 0)
+    # The system falls by a, by b with c down, or by c with b down. The group falls with it unless b is down already.
+    by_a, by_b, by_c = 1 * (1 - a), 3 * (1 - a) * (1 - b) * c, 9 * (1 - a) * (1 - c) * b
+    assert figures.failure_share == close((by_a * (1 - b) + by_b) / (by_a * (1 - b * c) + by_b + by_c))
+    assert figures.downtime_share == close(1)
+
+
 def test_fifty_of_a_hundred():
     spots = spots_of(design(rates(cell=0.2) | {"top": {"parallel": {"cell": 100}, "need": 50}}))
     ((cut,), (figures,)) = spots.cut_sets, spots.importance
@@ -271,7 +289,9 @@ def test_a_fault_costs_only_its_own_table(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["load_sharing", "common_cause", "checks", "spares", "weibull_cycle"])
+@pytest.mark.parametrize(
+    "case", ["load_sharing", "common_cause", "checks", "spares", "weibull_cycle", "tract_switched"]
+)
 def test_shares_agree_with_simulation(case):
     spots = spots_of(CASES / f"{case}.yaml", complete=False)
     if spots.basis == "long_run":
@@ -308,7 +328,8 @@ def check_consistency(spots):
     for figures in spots.importance:
         for chance in (figures.probability, figures.failure_share, figures.downtime_share):
             assert chance is None or 0 <= chance <= 1 + 1e-9, figures
-        assert figures.criticality is None or figures.criticality <= 1 + 1e-3, figures
+        if figures.method == "exact" and figures.criticality is not None and figures.reduction_worth:
+            assert figures.criticality == pytest.approx(1 - 1 / figures.reduction_worth, rel=1e-3, abs=1e-3), figures
 
 
 @pytest.mark.slow
