@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from components.laws import Floats
+from explore.engines.exact.clocks import Integers
 from explore.engines.exact.running import call, is_loaded
 
 Indices = NDArray[np.int32]
-Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 TOLERANCE = 1e-10  # relative, on the time in each state

@@ -60,7 +60,6 @@ class Planner:
         self._plans: dict[tuple[View, bool], Plan | EngineError] = {}
         self._refused: dict[Hashable, EngineError] = {}
         self._rotas: dict[bool, Rota] = {}
-        self._repaired: dict[int, bool] = {}
 
     def _analyse(self, model: Model) -> None:
         self.model, self.graph = model, Dependence(model)
@@ -148,7 +147,7 @@ class Planner:
         """First failures multiply only in series. Elsewhere they need one chain, unless being down is for good."""
         if is_series(self.model.nodes[module]) and (lifetimes := self._bare_series(module)):
             return self._series(lifetimes)
-        if self._is_repaired(module):
+        if self._repaired and not self._repaired.isdisjoint(self.graph.closure([module])):
             return self._chain(module, View.FIRST_FAILURE)
         if phased := (yield from self._phased(module)):
             return phased
@@ -197,12 +196,9 @@ class Planner:
         parts = [self._element(member, View.FIRST_FAILURE) if member in model.elements else None for member in members]
         return [] if None in parts else [part for part in parts if part is not None]
 
-    def _is_repaired(self, module: int) -> bool:
-        elements = self.model.elements
-        if not self._repaired:
-            self._repaired = {index: bool(own.upkeep and own.upkeep.repair) for index, own in elements.items()}
-            self._repaired[-1] = any(self._repaired.values())
-        return self._repaired[-1] and any(self._repaired.get(item) for item in self.graph.closure([module]))
+    @cached_property
+    def _repaired(self) -> set[int]:
+        return {index for index, own in self.model.elements.items() if own.upkeep and own.upkeep.repair}
 
     def _element(self, index: int, view: View) -> Part | None:
         graph, element = self.graph, self.model.elements[index]

@@ -244,6 +244,27 @@ def test_without_bounds_a_chain_past_the_budget_is_refused(exactly):
     assert answer.measures["point_availability"].method == "bounds"
 
 
+def test_a_chain_of_very_many_elements_is_refused_within_the_budget(exactly):
+    units = {f"u{k}": {"failure_rate": 1e-6 * (1 + k), "mttr": 5} for k in range(900)}
+    answer = exactly({"blocks": units | {"vote": {"parallel": list(units), "need": 890}}}, "reliability", states=300)
+    assert answer.unsolved["reliability"] == "vote: it has too many elements for one Markov chain"
+
+
+def test_copies_lump_beside_an_inspected_user_of_their_crew(exactly, holds):
+    blocks = {
+        "pump": {"mtbf": 400, "mttr": 12, "crew": "men"},
+        "motor": {"mtbf": 900, "mttr": 30, "crew": "men"},
+        "train": {"series": ["pump", "motor"]},
+        "trains": {"standby": {"train": 2}, "reserve": "cold", "switch": {"success": 0.9}},
+        "diesel": {"mtbf": 500, "mttr": 24, "crew": "men", "checks": {"test": {"coverage": 0}}, "inspection": 300},
+        "station": {"parallel": ["trains", "diesel"]},
+    }
+    design = {"crews": {"men": 1}, "blocks": blocks}
+    lumped, full = (exactly(design, "unreliability", off=off) for off in ((), ["lumping"]))
+    holds(lumped, unreliability=full.measures["unreliability"].value)
+    assert states(lumped.measures["unreliability"]) < 0.6 * states(full.measures["unreliability"])
+
+
 def independent_units(count, time, mending, cycle=None):
     """One chain for what has a closed form, when modules are switched off."""
     units = {f"u{k}": {"failure_rate": 1e-6 * (1 + k), "repair_rate": mending(k)} for k in range(count)}
