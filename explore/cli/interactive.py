@@ -11,6 +11,7 @@ from components.errors import SrnError
 from components.processes.experiment import Experiment
 from components.processes.luck import Outcomes
 from components.scenarios import Scenario
+from components.text import Text
 from explore.design import load, standalone, to_yaml
 from explore.design.design import Design
 from explore.report.folder import RunFolder
@@ -22,18 +23,22 @@ from explore.studies.verify import ScenarioResult, Verification, run_scenario
 SAVED_DESIGN = "design_with_scenarios.yaml"
 
 _MOST_LISTED = 30
-_HELP = """\
-  N or NAME       fail that entry of the list      list [TEXT]   what can fail now
-  do ACTION       any action, as in a rule         state         what is down, waiting or changed
-  wait TIME       let fixed timers run             back          undo the last step
-  expect COND     check it, and keep the check     save NAME     keep the steps as a scenario
-  help                                             quit"""
+_HELP = (
+    Text("  N or NAME     fail that entry of the list"),
+    Text("  list [TEXT]   what can fail now"),
+    Text("  do ACTION     any action, as in a rule"),
+    Text("  wait TIME     let fixed timers run"),
+    Text("  expect COND   check a condition, and keep the check"),
+    Text("  state         what is down, waiting or changed"),
+    Text("  back          undo the last step"),
+    Text("  save NAME     keep the steps as a scenario"),
+    "  help, quit",
+)
 
 
 def converse(design: Design, outcomes: Outcomes, folder: RunFolder) -> Verification:
     """Talk on standard input and error until the user quits. Gives the scenarios that were saved."""
     dialogue = _Dialogue(design, outcomes, folder)
-    tell(_HELP)
     dialogue.show_start()
     while True:
         print("> ", end="", file=sys.stderr, flush=True)
@@ -67,12 +72,12 @@ class _Dialogue:
         self._result, self._equipment = run_scenario(self._experiment, scenario)
         self._steps = steps
 
-    def _tell(self, line: str) -> None:
-        tell(line, self._design.options.lang)
+    def _tell(self, *lines: str) -> None:
+        for line in lines:
+            tell(line, self._design.options.lang)
 
     def show_start(self) -> None:
-        for line in log_lines(self._result.start, 0.0):
-            self._tell(line.text)
+        self._tell(*_HELP, *(line.text for line in log_lines(self._result.start, 0.0, self._design.system)))
         self._list("")
         self._show_system()
 
@@ -82,7 +87,7 @@ class _Dialogue:
             case "", _:
                 pass
             case "help" | "?", "":
-                tell(_HELP)
+                self._tell(*_HELP)
             case "list", text:
                 self._list(text)
             case "state", "":
@@ -109,9 +114,10 @@ class _Dialogue:
         for number, name in found if text else found[:_MOST_LISTED]:
             tell(f"{number:5}  {name}")
         if not found:
-            tell("nothing of that name can fail now" if text else "nothing more can fail")
+            self._tell(Text("nothing of that name can fail now") if text else Text("nothing more can fail"))
         elif not text and len(found) > _MOST_LISTED:
-            tell(f"       and {len(found) - _MOST_LISTED} more: `list TEXT` shows all that have TEXT in their name")
+            more = len(found) - _MOST_LISTED
+            self._tell(Text("       and {count} more: `list TEXT` shows all with TEXT in their name", count=more))
 
     def _fail(self, wanted: str) -> None:
         choices = self._choices()
@@ -127,8 +133,7 @@ class _Dialogue:
 
     def _step(self, step: dict[str, Any]) -> None:
         self._go_to([*self._steps, step])
-        for line in step_lines(self._result.steps[-1]):
-            self._tell(line.text)
+        self._tell(*(line.text for line in step_lines(self._result.steps[-1], self._design.system)))
         self._show_system()
 
     def _back(self) -> None:
@@ -139,8 +144,9 @@ class _Dialogue:
 
     def _show_system(self) -> None:
         equipment = self._equipment
-        verdict = "up" if equipment.up[equipment.model.system] else "DOWN"
-        tell(f"step {len(self._steps)}, {equipment.clock.now:g} h: the system is {verdict}")
+        verdict = Text("the system is up") if equipment.up[equipment.model.system] else Text("the system is DOWN")
+        step, now = len(self._steps), equipment.clock.now
+        self._tell(Text("step {step}, {time:g} h: {verdict}", step=step, time=now, verdict=verdict))
 
     def _show_state(self) -> None:
         equipment, model = self._equipment, self._design.model
@@ -150,7 +156,8 @@ class _Dialogue:
             state = node_state(equipment, index)
             waits = index in model.reserves and index not in equipment.switched_in
             if waits or state != "up":
-                tell(f"  {node.path}: {state}{', waiting' if waits else ''}")
+                line = f"  {node.path}: {state}"
+                self._tell(Text("{state}, waiting", state=line) if waits else line)
         for counter, value in zip(model.counters, equipment.counters, strict=True):
             tell(f"  {counter.path} = {value}")
         self._show_system()
@@ -161,7 +168,7 @@ class _Dialogue:
             raise SrnError("`save NAME` needs a name, and at least one step")
         if name in own:
             raise SrnError(f"the design already has a scenario {name!r}: choose another name")
-        system = self._design.model.nodes[self._design.model.system].path
+        system = self._design.system
         steps = [
             {**step, "expect": step.get("expect", system if result.system_up else f"not {system}")}
             for step, result in zip(self._steps, self._result.steps, strict=True)
@@ -172,6 +179,8 @@ class _Dialogue:
         self._saved, self.results[name] = saved, replace(result, name=name)
         tell(to_yaml({"scenarios": {name: steps}}))
         path = self._folder.write(SAVED_DESIGN, to_yaml(whole))
-        tell(f"Paste that into your file, which is left as it is. The design with it is in {path}")
+        self._tell(
+            Text("Paste that into your file, which is left as it is. The design with it is in {path}", path=path)
+        )
         if self._outcomes != "likely":
-            tell(f"Run it with --outcomes {self._outcomes}")
+            self._tell(Text("Run it with --outcomes {outcomes}", outcomes=self._outcomes))

@@ -108,6 +108,7 @@ class Assembly:
             self.table = self.recipe.table(given, self.locate(("parts",)))
         except DesignError as error:
             raise DesignError(*self.problems.found, *error.problems) from None
+        self.problems.extend(self.table.problems)
         return self.table.parts
 
     def edited(self, raw: dict[str, Any], edit: Edit) -> tuple[dict[str, Any], list[KeyPath]]:

@@ -49,6 +49,11 @@ class Design:
         return f"<Design {self.name!r}: {len(self.model.elements)} elements, {len(self.model.groups)} groups>"
 
     @property
+    def system(self) -> str:
+        """The path of the block that is the whole system."""
+        return self.model.nodes[self.model.system].path
+
+    @property
     def instances(self) -> dict[str, int]:
         """How many instances each block in use has."""
         return dict(Counter(node.block for node in self.model.nodes))

@@ -70,6 +70,10 @@ class Heading:
 def read_heading(text: str) -> Heading | None:
     """None for a column that is about something else."""
     text = " ".join(text.replace("−", "-").replace("–", "-").replace("µ", "μ").split())[:200].strip("#*: ")
+    if "?" in text:  # all that is left of λ in Windows-1251
+        mended = read_heading(text.replace("?", "λ"))
+        if mended and mended.key == "failure_rate" and mended.unit and not mended.fault:
+            return mended
     if dotted := re.match(r"(\w+)((?:\.[^\W\d][\w-]*)+)(.*)", text):
         path = (dotted[1].lower(), *(word.lower() if word.isascii() else word for word in dotted[2][1:].split(".")))
         if path[0] in ("lifetime", "repair_time") and path[-1] in ("law", *LAW_KEYS):

@@ -12,7 +12,7 @@ from typing import Any
 from components.text import Text
 from explore.design.grids import Cell, Grid, read_grids
 from explore.design.headings import NAME, Heading, read_heading
-from explore.design.problems import DesignError, KeyPath, Problem, Problems, shown
+from explore.design.problems import DesignError, KeyPath, Problem, Problems, dotted, shown
 from explore.design.quantities import evaluate, is_quantity, quantity
 from explore.design.schema import FAILURE_KEYS, REPAIR_KEYS
 
@@ -22,6 +22,7 @@ _THREE_DECIMALS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}(?![0-9.,eEеЕ]| *[
 _SCALE = re.compile(r"10 ?(\^|\*\*|[-−⁻][369³⁶⁹]\b(?![-.])|[⁶⁹])|\b1?[eE]-0?[369]\b|\b(FITs?|ФИТ|FPMH|per million)\b")
 _LATEST_HEADING_ROW = 50
 _MOST_COLUMNS = 1000
+_ANY_VALUE = 0.5  # stands in for a faulty cell, and is valid in every column
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Table:
     parts: dict[str, dict[str, Any]] = field(default_factory=dict)
     places: dict[KeyPath, str] = field(default_factory=dict)
     warnings: list[Text] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)  # of single cells, to be reported with those of the design
 
     def locate(self, path: KeyPath) -> str | None:
         """The cell that a key of a part comes from."""
@@ -113,7 +115,9 @@ class _Reader:
             self._read_row(number, row)
         if not self.table.parts and not self.problems.found:
             self._complain(self.heading_row, self.name_column, "there are no parts under these headings")
-        self.problems.check()
+        if not self.table.parts:
+            self.problems.check()
+        self.table.problems = list(self.problems.found)
         used = {self.name_column, *self.headings}
         if ignored := "; ".join(title for column, title in enumerate(self.titles) if title and column not in used):
             note = Text("These columns of {file} were ignored: {names}.", file=self.grid.path.name, names=ignored)
@@ -186,8 +190,9 @@ class _Reader:
             try:
                 value = self._value(cell, heading)
             except ValueError as error:
-                self._complain(number, column, str(error))
-                continue
+                message, key = str(error).partition(", or ${params")[0], dotted(("parts", name, *heading.path))
+                self.problems.extend([Problem(message, self.grid.place(number, column), key)])
+                value = _ANY_VALUE
             *above, last = heading.path
             for end in range(len(heading.path)):
                 self.table.places.setdefault((name, *heading.path[: end + 1]), self.grid.place(number, column))

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, zip_longest
+from itertools import accumulate, pairwise, zip_longest
 
 from rich.cells import cell_len, chop_cells
 
@@ -31,7 +31,9 @@ def wrap(text: str, width: int, breaks: re.Pattern[str] = _SPACES) -> list[str]:
     room = width - len(indent)
     lines = [""]
     for word in breaks.split(text.strip()):
-        for piece in [word] if cell_len(word.rstrip()) <= room else _JOINTS.split(word):
+        fits = cell_len(word.rstrip()) <= room
+        lines += [] if fits else [""]
+        for piece in [word] if fits else _JOINTS.split(word):
             if lines[-1] and cell_len((lines[-1] + piece).rstrip()) > room:
                 lines.append("")
             if cell_len(piece.rstrip()) > room:
@@ -112,11 +114,12 @@ def _bands(strips: Sequence[Strip], width: int) -> list[Sequence[Strip]]:
     lead, rest = list(strips[:count]), strips[count:]
     if not lead or needed(lead, 1) > 0.6 * width:
         lead, rest = [Strip("#", [Cell(str(row + 1)) for row in range(len(strips[0].cells))], True)], strips
-    bands = [[*lead, rest[0]]]
-    for strip in rest[1:]:
-        if needed([*bands[-1], strip], 1) > width:
+    starts = [n for n, strip in enumerate(rest) if strip.heading or not n]  # a column with none goes with the last
+    bands = [list(lead)]
+    for start, end in pairwise([*starts, len(rest)]):
+        if start and needed([*bands[-1], *rest[start:end]], 1) > width:
             bands.append(list(lead))
-        bands[-1].append(strip)
+        bands[-1] += rest[start:end]
     return list(bands)
 
 

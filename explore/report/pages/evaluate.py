@@ -1,6 +1,6 @@
 """The page of one evaluated design."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 from components.measures import MEASURES, family
 from components.model import Model
@@ -88,27 +88,34 @@ def _value(name: str, estimate: Estimate) -> str:
 
 def _method_notes(evaluation: Evaluation, shown: dict[str, Estimate]) -> list[Text]:
     """One line for each way in which figures were obtained, and for each reason why some are not given."""
-    remarks: dict[Text, list[str]] = {}
+    solved = [name for name in shown if name not in family("total")]
+    remarks: dict[Text, list[str]] = defaultdict(list)
+    histories: dict[int, list[str]] = defaultdict(list)
     for name, estimate in shown.items():
-        remark = estimate.note
         if estimate.method == "simulation" and estimate.histories:
-            run = Text(
-                "engine {engine}, {count:,} histories, seed {seed}, 95% interval",
-                engine=estimate.engine,
-                count=estimate.histories,
-                seed=evaluation.design.engine.seed,
-            )
-            remark = Text("{technique}; {choice}", technique=run, choice=remark) if remark else run
-        if remark:
-            remarks.setdefault(remark, []).append(name)
+            histories[estimate.histories].append(name)
+            seed = evaluation.design.engine.seed
+            remarks[Text("engine {engine}, seed {seed}, 95% interval", engine=estimate.engine, seed=seed)].append(name)
+        for remark in _clauses(estimate.note) if estimate.note else ():
+            remarks[remark].append(name)
     for name, reason in evaluation.omitted.items():
-        remarks.setdefault(Text("not given: {reason}", reason=reason), []).append(name)
-    return [Text("{names}: {remark}.", names=_in_short(names), remark=remark) for remark, names in remarks.items()]
+        remarks[Text("not given: {reason}", reason=reason)].append(name)
+    notes = [Text("{names}: {remark}.", names=_in_short(n, solved), remark=remark) for remark, n in remarks.items()]
+    counts = [Text("{count:,} ({names})", count=count, names=_in_short(n, solved)) for count, n in histories.items()]
+    return [*notes, Text("Histories: {counts}.", counts=numbers.listed(counts))] if counts else notes
 
 
-def _in_short(measures: list[str]) -> str:
-    """Their labels, with one for all the long-run measures."""
+def _clauses(note: Text) -> list[Text]:
+    """A note that joins a technique and the reason for the choice of engine, taken apart: many measures share each."""
+    parts = [note.values.get(key) for key in ("technique", "choice")]
+    return [part for part in parts if isinstance(part, Text)] or [note]
+
+
+def _in_short(measures: list[str], solved: list[str]) -> str:
+    """Their labels; or one for them all, or for all the long-run measures."""
     long_run = family("long_run")
+    if measures == solved and len(solved) > 2:
+        return Text("All measures")
     if not set(long_run) <= set(measures):
         return labels(measures)
     return numbers.listed([*(LABELS[name] for name in measures if name not in long_run), Text("Long-run measures")])

@@ -28,6 +28,7 @@ LABELS = {
     "cost": Text("Cost"),
     "power": Text("Power"),
 }
+_UNSEEN = 5e-6  # a spread below the last digit that is shown
 METHODS: dict[Method, Text] = {"exact": Text("exact"), "bounds": Text("bounds"), "simulation": Text("simulation")}
 _TONES: dict[Verdict, Tone] = {"met": "good", "missed": "bad", "undecided": "doubt"}
 VERDICTS: dict[Verdict, Cell] = {
@@ -56,10 +57,10 @@ def settings(overrides: Mapping[str, Any]) -> str:
 
 
 def brief_value(measure: str, estimate: Estimate) -> str:
-    """A value for a crowded table, with the half-width of its interval unless it is exact."""
+    """A value for a crowded table, with the half-width of its interval if that reaches its digits."""
     value = numbers.value_of(MEASURES[measure].quantity, estimate)
     small = estimate.smaller
-    if estimate.method == "exact" or not 0 < estimate.spread < float("inf"):
+    if estimate.method == "exact" or not _UNSEEN < estimate.spread < float("inf"):
         return value
     return Text(
         "{value} ± {half}", value=value, half=numbers.number(numbers.rounded((small.high - small.low) / 2, 2), 2)

@@ -4,8 +4,14 @@ from components.processes.equipment import Happening
 from components.text import Text
 
 
-def sentence(happening: Happening) -> str:
-    name, value = happening.subject, happening.value
+def within(system: str, path: str) -> str:
+    """The path without the system's own name, with which nearly all begin."""
+    return path.removeprefix(f"{system}.")
+
+
+def sentence(happening: Happening, system: str = "") -> str:
+    name, value = within(system, happening.subject), happening.value
+    member = within(happening.subject, str(value))
     match happening.kind:
         case "state":
             return f"{name}.state = {value}"
@@ -24,9 +30,9 @@ def sentence(happening: Happening) -> str:
         case "shock":
             return Text("a common cause strikes {name}", name=name)
         case "switch":
-            return Text("{name} switches in {member}", name=name, member=value)
+            return Text("{name} switches in {member}", name=name, member=member)
         case "switch_failed":
-            return Text("{name} fails to switch in {member}", name=name, member=value)
+            return Text("{name} fails to switch in {member}", name=name, member=member)
         case "switched":
             return Text("the switchover of {name} is over", name=name)
         case "grace":

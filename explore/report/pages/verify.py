@@ -8,7 +8,7 @@ from components.processes.luck import Outcomes
 from components.text import Text
 from explore.report.numbers import duration, listed, number
 from explore.report.page import Cell, Column, Page, Table
-from explore.report.pages.log import sentence
+from explore.report.pages.log import sentence, within
 from explore.studies.verify import FaultSurvey, ScenarioResult, StepResult, Verification, describe
 
 _MOST_LINES = 40  # of one step's log
@@ -23,10 +23,11 @@ _OUTCOMES: dict[Outcomes, Text] = {
 
 
 def page(verification: Verification) -> Page:
-    tables = [_scenario(scenario) for scenario in verification.scenarios]
+    system = verification.design.system
+    tables = [_scenario(scenario, system) for scenario in verification.scenarios]
     warnings = list(verification.design.warnings)
     if survey := verification.faults:
-        tables += [_sequences(survey), *_silent_rules(verification, survey)]
+        tables += [_sequences(survey, system), *_silent_rules(verification, survey)]
         if survey.interrupted:
             warnings.append(Text("Interrupted: not every sequence of failures was tried"))
     if tables:
@@ -49,25 +50,26 @@ def _verdict(verification: Verification) -> Cell:
     return Cell(text, "bad" if not verification.passed else "plain" if survey else "good")
 
 
-def step_lines(result: StepResult) -> list[Cell]:
+def step_lines(result: StepResult, system: str) -> list[Cell]:
     """What was done, what came of it, and whether that was expected."""
     step = result.step
     lines = [Cell(Text("wait {time}", time=duration(step.wait, 6)))] if step.wait else []
     lines += [Cell(Text("do {actions}", actions="; ".join(step.do_wording)))] if step.do else []
-    lines += log_lines(result.log, result.time)
+    lines += log_lines(result.log, result.time, system)
     if step.expect is not None and result.passed:
         lines.append(Cell(Text("as expected: {condition}", condition=step.expect_wording), "good"))
     elif step.expect is not None:
         lines.append(Cell(Text("NOT as expected: {condition}", condition=step.expect_wording), "bad"))
-        lines.append(Cell(Text("actual state: {state}", state=describe(result.actual)), "bad"))
+        actual = {within(system, path): state for path, state in result.actual.items()}
+        lines.append(Cell(Text("actual state: {state}", state=describe(actual)), "bad"))
     return lines
 
 
-def log_lines(log: Sequence[Happening], now: float) -> list[Cell]:
+def log_lines(log: Sequence[Happening], now: float, system: str) -> list[Cell]:
     lines = [
-        Text("  {event}", event=sentence(happening))
+        Text("  {event}", event=sentence(happening, system))
         if happening.time == now
-        else Text("  at {time} h: {event}", time=number(happening.time, 7), event=sentence(happening))
+        else Text("  at {time} h: {event}", time=number(happening.time, 7), event=sentence(happening, system))
         for happening in log
     ]
     if len(lines) > _MOST_LINES:
@@ -76,10 +78,11 @@ def log_lines(log: Sequence[Happening], now: float) -> list[Cell]:
     return [Cell(line, "faint") for line in lines]
 
 
-def _scenario(scenario: ScenarioResult) -> Table:
-    parts = [(Text("start"), 0.0, log_lines(scenario.start, 0.0))]
+def _scenario(scenario: ScenarioResult, system: str) -> Table:
+    parts: list[tuple[str, float, list[Cell]]] = [(Text("start"), 0.0, log_lines(scenario.start, 0.0, system))]
+    parts += [(str(n), step.time, step_lines(step, system)) for n, step in enumerate(scenario.steps, 1)]
     rows: list[list[str | Cell]] = []
-    for label, time, lines in [*parts, *((str(n), s.time, step_lines(s)) for n, s in enumerate(scenario.steps, 1))]:
+    for label, time, lines in parts:
         rows += [[label, number(time, 7), line] if line is lines[0] else ["", "", line] for line in lines]
     title = (
         Text("Scenario {name}: passed", name=scenario.name)
@@ -98,15 +101,16 @@ def _some(names: Sequence[str]) -> str:
     return listed(names if hidden < 2 else [*names[:_MOST_NAMES], Text("{count} more", count=hidden)])
 
 
-def _sequences(survey: FaultSurvey) -> Table:
+def _sequences(survey: FaultSurvey, system: str) -> Table:
     """Single failures have a row each. Longer sequences share one with all that the same failures end."""
     rows: list[list[str | Cell]] = []
     endings: dict[tuple[tuple[str, ...], bool], list[str]] = defaultdict(list)
     for sequence in survey.fatal:
-        if len(sequence.faults) > 1:
-            endings[sequence.faults[:-1], sequence.recovers].append(sequence.faults[-1])
+        faults = tuple(within(system, fault) for fault in sequence.faults)
+        if len(faults) > 1:
+            endings[faults[:-1], sequence.recovers].append(faults[-1])
         else:
-            fault = sequence.faults[0] if sequence.faults else Text("none: it is down from the start")
+            fault = faults[0] if faults else Text("none: it is down from the start")
             rows.append(["—", fault, _fate(sequence.recovers)])
     beginnings: dict[tuple[int, tuple[str, ...], bool], list[str]] = defaultdict(list)
     for (before, recovers), lasts in endings.items():

@@ -17,7 +17,9 @@ Method: Метод
 Required: Требование
 Verdict: Вывод
 Measures over a mission of {time}: Показатели за время {time}
-"engine {engine}, {count:,} histories, seed {seed}, 95% interval": "решатель {engine}, реализаций: {count:,}, начальное число {seed}, 95%-й интервал"
+"engine {engine}, seed {seed}, 95% interval": "решатель {engine}, начальное число {seed}, 95%-й доверительный интервал"
+"Histories: {counts}.": "Число реализаций: {counts}."
+All measures: Все показатели
 "not given: {reason}": "не приводится: {reason}"
 Group: Группа
 Level: Уровень

@@ -62,7 +62,7 @@ def test_a_failed_expectation_shows_the_actual_state(srn, write, lang, words):
     path = write(scenarios={"blown": [{"do": "fuse.state = failed", "expect": "box and alarms == 0"}]})
     done = srn("verify", path, f"lang={lang}")
     assert done.status == 3
-    assert f"{words}: box = down, box.alarms = 1, box.fuse = failed" in done.out
+    assert f"{words}: box = down, alarms = 1, fuse = failed" in done.out
 
 
 @pytest.mark.parametrize(("outcomes", "status"), [("likely", 0), ("success", 0), ("failure", 3)])

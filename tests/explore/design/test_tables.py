@@ -111,12 +111,12 @@ def test_headings(title, path, one):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("name\tmtbf\nмодем\t1,500", "cell B2: in '1,500' the mark may be for decimals or thousands"),
-        ("name;mtbf;mass\nмодем;1.500;0,5", "cell B2: in '1.500'"),
-        ("name;mtbf\nмодем;1.500", "cell B2: in '1.500'"),
+        ("name\tmtbf\nмодем\t1,500", "B2: parts.модем.mtbf: in '1,500' the mark may be for decimals or"),
+        ("name;mtbf;mass\nмодем;1.500;0,5", "B2: parts.модем.mtbf: in '1.500'"),
+        ("name;mtbf\nмодем;1.500", "B2: parts.модем.mtbf: in '1.500'"),
         ("name,mtbf,mass\nмодем,1,5,2", "cell D2: the row has more cells than headings"),
-        ("name;mtbf\nмодем;много", "cell B2: cannot read 'много'"),
-        ("name;mtbf\nмодем;2024-01-05", "cell B2: '2024-01-05' looks like a date or a range"),
+        ("name;mtbf\nмодем;много", "B2: parts.модем.mtbf: cannot read 'много'"),
+        ("name;mtbf\nмодем;2024-01-05", "B2: parts.модем.mtbf: '2024-01-05' looks like a date or a range"),
         ("name;mtbf\n\nмодем;-5", "cell B3: parts.модем.mtbf: -5.0 must be greater than 0"),
         ("name;mtbf;mass\nмодем;;1", "cell A2: parts.модем: say how it fails"),
         ("name;mtbf\nмодем;1\nмодем;2", "cell A3: 'модем' is already in cell A2"),
@@ -156,3 +156,17 @@ def test_a_percent_cell_is_not_scaled_twice(table):
 def test_a_law_in_columns(table):
     parts = table("name,lifetime.law,lifetime.shape,lifetime.scale (y)\nмодем,weibull,2,1").resolved["parts"]
     assert parts["модем"] == {"lifetime": {"law": "weibull", "shape": 2, "scale": 8760}}
+
+
+def test_a_lambda_that_windows_1251_has_lost_is_still_a_failure_rate(table):
+    design = table("Наименование;λ, 10^-6 1/ч;Годен?\nмодем;1,5;да".encode("cp1251", "replace"))
+    assert design.resolved["parts"] == {"модем": {"failure_rate": 1.5e-6}}
+
+
+def test_faulty_cells_are_reported_with_the_faults_of_the_design(table, refusal):
+    given = refusal(table, "name;mtbf;mass\nмодем;много;-1", overrides=["mission.time=0"])
+    assert [line.split(": ")[1] for line in given.splitlines()] == [
+        "mission.time",
+        "parts.модем.mtbf",
+        "parts.модем.mass",
+    ]
