@@ -1,4 +1,4 @@
-"""The compiled simulator: its speed beside RePyability and a hand-written SimPy model, and its reach into rare events."""
+"""The compiled simulator: its speed beside RePyability and hand-written SimPy, and its reach into rare events."""
 
 import argparse
 import os

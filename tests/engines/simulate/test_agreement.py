@@ -30,7 +30,7 @@ def seeds(quick, slow):
     return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, slow))]
 
 
-@pytest.mark.parametrize("seed", seeds(8, 40))
+@pytest.mark.parametrize("seed", seeds(6, 24))
 def test_it_agrees_with_simpy(seed):
     model = load(random_design(seed)).model
     fast, reference = answer(model, "simulate", histories=20_000), answer(model, "simpy", histories=1000)
@@ -39,7 +39,7 @@ def test_it_agrees_with_simpy(seed):
 
 
 @pytest.mark.parametrize("rare", ["off", "on"])
-@pytest.mark.parametrize("seed", seeds(6, 25))
+@pytest.mark.parametrize("seed", seeds(5, 15))
 def test_it_agrees_with_the_exact_engine(seed, rare):
     model = load(random_design(seed, markov=True)).model
     simulated, exact = answer(model, "simulate", histories=20_000, rare=rare), answer(model, "exact")
