@@ -1,6 +1,7 @@
 """The `srn` command. Each verb is a module with `add_arguments(parser)` and `run(args) -> exit status`."""
 
 import argparse
+import errno
 import io
 import os
 import re
@@ -42,19 +43,26 @@ Start with `srn optimize tract` or `srn new my.yaml`; `srn help VERB` says more.
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
+    if arguments is None and sys.getfilesystemencoding() == "ascii":  # in which no Cyrillic path could be opened
+        os.execve(sys.executable, [sys.executable, "-Xutf8", *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy code page must not cost the user a result
     try:
-        return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        status = _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+        return status
     except SrnError as error:
         return _stop(f"error: {error}", BAD_INPUT)
     except KeyboardInterrupt:
         return _stop("interrupted", INTERRUPTED)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         return DONE
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG):
+            _drop_output()
+            return _stop(f"error: cannot write {error.filename or 'the output'}: {error.strerror}", BAD_INPUT)
         if os.environ.get("SRN_DEBUG"):
             raise
         return _stop(f"internal error: {type(error).__name__}: {error}\nSet SRN_DEBUG=1 to see where.", FAULT)
@@ -107,6 +115,11 @@ def _unknown_flag(flag: str, verb: str, flags: list[str]) -> str:
     if flag in ("-m", "--multirun"):
         return f"{flag} goes with srn sweep"
     return f"srn {verb} does not take {flag!r}{suggestion(flag, flags)}"
+
+
+def _drop_output() -> None:
+    """Or else Python would try to write the rest once more as it exits, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _stop(message: str, status: int) -> int:

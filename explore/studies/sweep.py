@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -101,6 +102,10 @@ def evaluate_point(design: Design, overrides: dict[str, Any], progress: Progress
         return Point(overrides, error=str(error), cause=error.problems[0].message)
     except SrnError as error:
         return Point(overrides, error=str(error))
+    except Exception as error:  # a fault of srn's own at one point must not cost hours of work on the others
+        if os.environ.get("SRN_DEBUG"):
+            raise
+        return Point(overrides, error=f"internal error: {type(error).__name__}: {error}")
 
 
 def sweep(

@@ -1,5 +1,6 @@
 import json
 import math
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -190,3 +191,15 @@ def test_a_small_exact_run_does_not_import_numba(tmp_path):
     )
     finished = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, check=True)
     assert b"0.99915756" in finished.stdout
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no ASCII locale, and no /dev/full")
+def test_an_ascii_locale_and_a_full_output(tmp_path):
+    (tmp_path / "узел.yaml").write_text("mission: {time: 1}\nblocks: {модем: {mtbf: 1}}\nsystem: модем", "utf-8")
+    command = [sys.executable, "-m", "explore", "check", "узел.yaml", "blocks.модем.mass=2", "--json", "report=false"]
+    environment = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    finished = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True)
+    assert json.loads(finished.stdout)["totals"]["mass"] == 2
+    with Path("/dev/full").open("wb") as full:
+        finished = subprocess.run(command, cwd=tmp_path, stdout=full, stderr=subprocess.PIPE, check=False)
+    assert (finished.returncode, finished.stderr) == (2, b"error: cannot write the output: No space left on device\n")
