@@ -56,3 +56,4 @@
 "{name} (1 of {count})": "{name} (1 из {count})"
 "Cut sets have no meaning here. Down while all is up: {names}.": "Сечения здесь не имеют смысла. Неработоспособны при исправных элементах: {names}."
 "dividing a series among its parts by failure rate": "распределение по элементам цепи пропорционально интенсивностям отказов"
+"A block under a grace has no share of failures: the system's come later.": "Для блоков в группе с допустимым перерывом (grace) доля отказов не определена: отказ системы наступает позже."

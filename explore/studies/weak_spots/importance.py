@@ -5,10 +5,11 @@ whose outcome then acts on the system as the module does.
 """
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
+from statistics import fmean
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from explore.engines.exact import Influence, influences
 from explore.engines.exact.chains import SMALL_CHAIN
 from explore.studies.mean_rates import failure_rate, mode_shares
 from explore.studies.weak_spots import changes
-from explore.studies.weak_spots.likeness import Likeness, generic, moved, series_of
+from explore.studies.weak_spots.likeness import generic, moved, series_of, twins
 from explore.studies.weak_spots.outline import Outline
 from explore.studies.weak_spots.overlaps import overlaps
 from explore.studies.weak_spots.solver import ROUNDING, Allowance, Solver, excess, weakest
@@ -80,7 +81,6 @@ class Ranking:
         self.method: Method = "exact"  # of `outer`
         self._over_time = True  # whether `outer` holds at all times, and not just at the last
         self._failures = self._downtime = 0.0
-        self._states = SMALL_CHAIN  # the most in any chain that is solved in full
         self._measure = "unavailability" if long_run else "point_availability"
         self._quick, self._watching, self._long = Allowance(150, 200_000), Allowance(120, 190_000), Allowance(9, 2000)
         self._chances: dict[str, Estimate] = {}  # that a large part is down, by generic path
@@ -89,8 +89,8 @@ class Ranking:
         """The nodes outside coupled modules."""
         model = self.outline.model
         for states in (SMALL_CHAIN, _MIDDLING_CHAIN)[: 1 + self.solver.may_enlarge]:
-            self._states = states
-            if outer := self._influences(model, self.timeline.times, self._states):
+            self.solver.states = states
+            if outer := self._influences(model, self.timeline.times, self.solver.states):
                 self.outer = outer
                 break
         else:
@@ -140,7 +140,7 @@ class Ranking:
             rates = (down, 1 - down) if self.timeline.times is None else (-math.log1p(-down) / model.mission.time, None)
             model = changes.standing_in(model, part, *rates)
         self.method, self._over_time = weakest("exact", *(chance.method for chance in self._chances.values())), False
-        self.outer = self._influences(model, self.timeline.last, self._states)
+        self.outer = self._influences(model, self.timeline.last, self.solver.states)
 
     def _down(self, model: Model) -> Estimate | None:
         """The probability that the system is down."""
@@ -177,12 +177,19 @@ class Ranking:
         """Take from a simulation the shares that are not known."""
         if not any(seen.failure_share > 0 for seen in statistics.values()):
             return
-        for path, seen in statistics.items():
-            if (figures := self.figures.get(path) or Importance(path)).share_method is None:
-                shares = [None if math.isnan(share) else share for share in (seen.failure_share, seen.downtime_share)]
-                self.figures[path] = replace(
-                    figures, failure_share=shares[0], downtime_share=shares[1], share_method="simulation"
-                )
+        model = self.outline.model
+        for alike in twins(model):
+            paths = [path for node in alike if (path := model.nodes[node].path) in statistics]
+            if not paths:
+                continue
+            # Like copies differ only by chance, so their mean is the better figure for each.
+            failures = fmean(statistics[path].failure_share for path in paths)
+            downtime = fmean(statistics[path].downtime_share for path in paths)
+            for path in paths:
+                if (figures := self.figures.get(path) or Importance(path)).share_method is None:
+                    self.figures[path] = replace(
+                        figures, failure_share=failures, downtime_share=downtime, share_method="simulation"
+                    )
 
     def apportion(self) -> None:
         """Give the parts of a plain series that have no figures their portions of the series' own."""
@@ -229,17 +236,17 @@ class Ranking:
             return
         nodes, module = self.outline.model.nodes, self.outline.submodel(parts[0])
         done = {nodes[index].path for index in self.outer if index in self.outline.modules}
-        twins = {alike[0]: alike for alike in _twins(module) if module.nodes[alike[0]].path not in done}
-        if len(twins) > _FEW_NODES:
+        kinds = {alike[0]: alike for alike in twins(module) if module.nodes[alike[0]].path not in done}
+        if len(kinds) > _FEW_NODES:
             apportioned = {part for rates in _plain_series(module).values() for part in rates}
-            twins = {node: alike for node, alike in twins.items() if node not in apportioned}
+            kinds = {node: alike for node, alike in kinds.items() if node not in apportioned}
 
         def weightiest() -> list[int]:
             """With no figures to go by, the outer nodes come first."""
-            return sorted(twins, key=lambda node: (-self.weight(module.nodes[node].path), -node))
+            return sorted(kinds, key=lambda node: (-self.weight(module.nodes[node].path), -node))
 
         def places(node: int) -> Iterator[tuple[Importance, Influence]]:
-            for part, twin in product(parts, twins[node]):
+            for part, twin in product(parts, kinds[node]):
                 path = moved(module.nodes[twin].path, nodes[parts[0]].path, nodes[part].path)
                 yield self.figures.get(path) or Importance(path), self.outer[part]
 
@@ -260,9 +267,9 @@ class Ranking:
     def _solved(self, model: Model, over_time: bool = False, states: int = 0) -> Influence | None:
         """The chances of the model's system, if chains of so many states give them."""
         times = self.timeline.times if over_time else self.timeline.last
-        found = self._influences(model, times, min(states or self._states, self._states))
-        if not found and states > self._states:
-            self._states = states  # compiled code has to be loaded now, and is the faster from here on
+        found = self._influences(model, times, min(states or self.solver.states, self.solver.states))
+        if not found and states > self.solver.states:
+            self.solver.states = states  # compiled code has to be loaded now, and is the faster from here on
             found = self._influences(model, times, states)
         return found.get(model.system)
 
@@ -276,7 +283,10 @@ class Ranking:
         """The work is about a chain's states, times what can fail in each, times what each failure has to update."""
         series = series_of(module)
         failing = len({series.get(index, index) for index in module.elements})
-        states = next((cap for cap in _PROBES if cap < self._states and self._solved(module, states=cap)), self._states)
+        states = next(
+            (cap for cap in _PROBES if cap < self.solver.states and self._solved(module, states=cap)),
+            self.solver.states,
+        )
         work = states * failing * (failing + len(module.groups) + len(module.rules)) // 10
         if states > SMALL_CHAIN:  # larger chains are built by compiled code, and it is solving them that takes time
             work = 4 * states
@@ -307,10 +317,11 @@ class Ranking:
     def _watched(self, module: Model, node: int, effort: _Effort) -> list[Influence]:
         """The chances, over time, that the node has fallen with the module, is down with it, and is down at all."""
         watched = []
+        states = effort.states * (4 if effort.states > SMALL_CHAIN else 1)  # watching adds states
         for change in (changes.fallen_together, changes.down_together, changes.alone):
             if not self._watching.take(effort.work):
                 return []
-            if not (chances := self._solved(change(module, node), over_time=True, states=effort.states)):
+            if not (chances := self._solved(change(module, node), over_time=True, states=states)):
                 return []
             watched.append(chances)
         return watched
@@ -370,14 +381,3 @@ def _plain_series(model: Model) -> dict[int, dict[int, float]]:
             rates = {part: failure_rate(model.elements[part], shares, time) for part in group.inputs}
             found[index] = {part: rate for part, rate in rates.items() if rate}
     return found
-
-
-def _twins(module: Model) -> list[list[int]]:
-    """The nodes that can go down, those that are interchangeable together. Reserves differ by their turn."""
-    likeness = Likeness(module)
-    reserves = module.reserves.keys() - {member for standby in module.standbys.values() for member in standby.start}
-    found: dict[Hashable, list[int]] = {}
-    for index, node in enumerate(module.nodes):
-        if index != module.system and not (isinstance(node, Element) and not node.down):
-            found.setdefault(likeness.key(index, apart=reserves), []).append(index)
-    return list(found.values())

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterator
 
 from components.conditions import CounterValue, InPhase, SetCounter, SetMode, readings
-from components.model import Logic, Model, Standby, Vote
+from components.model import Element, Logic, Model, Standby, Vote
 from explore.engines.exact.simplify import is_series
 
 
@@ -82,3 +82,14 @@ class Likeness:
             else (self.model.nodes[index].block, index in waiting)
             for index in self.model.lineage(node)
         )
+
+
+def twins(model: Model) -> list[list[int]]:
+    """The nodes that can go down, those that are interchangeable together. Reserves differ by their turn."""
+    likeness = Likeness(model)
+    reserves = model.reserves.keys() - {member for standby in model.standbys.values() for member in standby.start}
+    found: dict[Hashable, list[int]] = {}
+    for index, node in enumerate(model.nodes):
+        if index != model.system and not (isinstance(node, Element) and not node.down):
+            found.setdefault(likeness.key(index, apart=reserves), []).append(index)
+    return list(found.values())

@@ -125,7 +125,7 @@ class Reserves:
             # A change is refused where a rule, say, names the member and would no longer know which copy is meant.
             with suppress(SrnError):
                 model = vary(design, edit.overrides | _UNUSED).model
-        solve = self.solver.at_length if self._large else self.solver.quickly
+        solve = self.solver.at_length if self._large or self.solver.has_enlarged else self.solver.quickly
         measures = solve(model, asked) if model else {}
         if model is None or len(measures) < len(asked):
             self.untried.append(edit.group)

@@ -57,8 +57,14 @@ class Solver:
         self.progress = progress
         self._may_simulate = design.engine.name in ("auto", "simulate")
         self.may_enlarge = design.engine.name in ("auto", "exact")
+        self.states = SMALL_CHAIN  # the most in a chain that is solved in full; it grows once small ones do not do
         # Chains this small need no compiled code, which would take longer to load than a small design takes in all.
         self.small = design.engine.model_copy(update={"name": "exact", "states": SMALL_CHAIN, "precision": None})
+
+    @property
+    def has_enlarged(self) -> bool:
+        """Whether compiled code has been needed already, so that using it costs little more."""
+        return self.states > SMALL_CHAIN
 
     def quickly(self, model: Model, measures: tuple[str, ...]) -> dict[str, Estimate]:
         """Those of the measures that small chains give, exactly or with tight bounds."""

@@ -134,6 +134,9 @@ class _Study:
                 statistics = self.solver.statistics(self.design.model)
             ranking.add_statistics(statistics)
             ranking.open_modules()
+            unshared = (figures.share_method is None for figures in ranking.figures.values())
+            if not (statistics or ranking.large) and self.solver.has_enlarged and any(unshared):
+                ranking.add_statistics(self.solver.statistics(self.design.model))
             ranking.apportion()
         finally:
             self._publish_figures()
@@ -158,6 +161,8 @@ class _Study:
             spots.importance.append(figures := replace(copies[0], copies=len(copies)))
             spots.by_path |= {copy.path: figures for copy in copies}
         spots.importance.sort(key=lambda figures: (-float(f"{figures.weight:.9g}"), -(figures.failure_share or 0)))
+        if delayed:
+            spots.left_out.append(Text("A block under a grace has no share of failures: the system's come later."))
         if missing:
             spots.left_out.append(Text("Blocks whose importance would take too long to find: {count}.", count=missing))
         if unshared:

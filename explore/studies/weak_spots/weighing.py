@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from components.conditions import SetState
+from components.conditions import All, AnyOf, Compare, Condition, Count, Not, SetState
 from components.laws import Floats
-from components.model import Model
+from components.model import Logic, Model
 from explore.engines.exact import Influence
 from explore.studies.mean_rates import failure_rate, mode_shares
 
@@ -72,4 +72,15 @@ def _irreversible(model: Model) -> bool:
         for action in (*rule.then, *rule.otherwise):
             if isinstance(action, SetState) and action.state == 0 and model.elements[action.node].down:
                 return False
-    return not any(standby.switch.time for standby in model.standbys.values())
+    conditions = (group.structure.condition for group in model.groups.values() if isinstance(group.structure, Logic))
+    return not any(map(_may_invert, conditions)) and not any(standby.switch.time for standby in model.standbys.values())
+
+
+def _may_invert(condition: Condition) -> bool:
+    """Whether a block's going down may make the condition true."""
+    match condition:
+        case All(operands) | AnyOf(operands) | Compare(Count(operands), ">" | ">=", int()):
+            return any(map(_may_invert, operands))
+        case Compare(left, _, right):
+            return isinstance(left, Count) or isinstance(right, Count)
+    return isinstance(condition, Not)

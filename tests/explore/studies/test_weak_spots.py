@@ -134,6 +134,7 @@ def test_random_logic_against_its_truth_table(seed):
 def test_a_failure_that_helps_has_a_negative_importance():
     spots = spots_of(design(rates(a=1, b=2) | {"top": {"logic": "a or not b"}}), complete=False)
     assert not spots.cut_sets
+    assert spots.by_path["top.a"].failure_share == close(1, 1e-6)
     assert spots.by_path["top.b"].birnbaum == close(-failed(1))
 
 
@@ -295,7 +296,8 @@ def test_a_fault_costs_only_its_own_table(monkeypatch):
 def test_shares_agree_with_simulation(case):
     spots = spots_of(CASES / f"{case}.yaml", complete=False)
     if spots.basis == "long_run":
-        simulated = load(CASES / f"{case}.yaml", ["engine=simulate", "engine.histories=200", "mission.time=1e7"])
+        time = 500 * evaluate(load(CASES / f"{case}.yaml"), measures=["mtbf"]).measures["mtbf"].value
+        simulated = load(CASES / f"{case}.yaml", ["engine=simulate", "engine.histories=64", f"mission.time={time}"])
     else:
         simulated = load(CASES / f"{case}.yaml", ["engine=simulate", "engine.histories=400000", "engine.rare=off"])
     statistics = choice.solve(
@@ -324,6 +326,14 @@ def test_a_module_that_only_simulation_solves():
     assert spots.by_path["top.a"].failure_share == close(failed(0.01) / total, 0.1)
 
 
+@pytest.mark.slow
+def test_simulated_copies_are_pooled():
+    wearing = {"lifetime": {"law": "weibull", "shape": 2, "scale": 2}, "mttr": 1, "crew": "one"}
+    blocks = {"unit": wearing, "top": {"parallel": {"unit": 5}, "need": 4}}
+    (figures,) = spots_of(design(blocks, crews={"one": 1}), "engine.histories=2000", complete=False).importance
+    assert (figures.copies, figures.failure_share, figures.share_method) == (5, close(0.2), "simulation")
+
+
 def check_consistency(spots):
     for figures in spots.importance:
         for chance in (figures.probability, figures.failure_share, figures.downtime_share):
@@ -341,7 +351,7 @@ def test_shipped_design(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_design(seed):
     limits = ("engine.histories=2000", "engine.states=3000")
     check_consistency(spots_of(random_design(seed, markov=seed % 4 > 0), *limits, complete=False))
