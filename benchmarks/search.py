@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import gc
 import re
 import time
 from itertools import pairwise
@@ -18,6 +19,7 @@ ONLY_RELIABILITY = {"measures": ["reliability"]}
 
 def ours(design: Design) -> tuple[float, float, bool]:
     """Processor seconds, with the stages solved and the winner evaluated; the reliability; and whether it is proven."""
+    gc.collect()  # neither side is to pay for the other's garbage
     started = time.process_time()
     result = optimize(design)
     assert result.best
@@ -43,6 +45,7 @@ def repyability(design: Design) -> tuple[float, float]:
     chain = ["in", *stages, "out"]
     diagram = NonRepairableRBD(list(pairwise(chain)), {stage: model(spec.of[0]) for stage, spec in stages.items()})
     budget = {requirement.measure: requirement.limit for requirement in design.requirements}
+    gc.collect()  # neither side is to pay for the other's garbage
     started = time.process_time()
     allocation = diagram.allocate_redundancy(options, budget=budget, max_units=8)
     return time.process_time() - started, allocation.reliability

@@ -171,7 +171,8 @@ class _Search:
         if len(binding) > 1:
             weights = (unit[binding] / (limits - least)[binding, None]).sum(axis=0)
             self.budgets.append(Budget(self.stages, weights, limits[binding] @ weights[binding]))
-        self.budgets += [Budget(self.stages, unit[column], limits[column]) for column in binding]
+        if not (self.prices and self.budgets):  # beside those two, a table for each limit adds little
+            self.budgets += [Budget(self.stages, unit[column], limits[column]) for column in binding]
         if not self.logic:
             return
         if not self.budgets:

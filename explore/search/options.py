@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from components.errors import SrnError
 from components.laws import Floats
-from components.model import Group, Model, Vote
+from components.model import Group, Model, Upkeep, Vote
 from components.text import Text
 from explore.design import vary
 from explore.design.design import Design
@@ -134,14 +135,33 @@ class Workshop:
             raise Inseparable(Text("{block} can come back up, so reliabilities do not combine above it", block=path))
         return chances
 
+    def _showing(self, clusters: Sequence[Cluster]) -> Anatomy:
+        """The design in which each of these stages that is a plain parallel group has every one of its parts."""
+        values = dict(self.fixed)
+        for cluster in clusters:
+            if mixed := mixable(self.space, self.split, cluster):
+                others = len(mixed[0].spec.of) - 1
+                values[cluster.positions[0]] = (max(1, mixed[1] - others),) + (1,) * others
+        return Anatomy(self.space.build_part(values))
+
+    @cached_property
+    def _showcase(self) -> Anatomy | None:
+        """One expansion for all the stages, if it is valid."""
+        try:
+            return self._showing(self.split.clusters)
+        except SrnError:
+            return None
+
     def _mixes(self, cluster: Cluster, decision: Members, need: int) -> Options | None:
         """All mixes of a parallel group from one solution for each part; None unless the parts are independent."""
         if not set(self.measures) <= set(CHANCES):
             return None
-        (position,), kinds = cluster.positions, len(decision.spec.of)
-        probe = (max(1, need - kinds + 1),) + (1,) * (kinds - 1)
+        (position,), base = cluster.positions, self.split.base
+        present = [member for path in cluster.leaves for member in base.model.groups[base.nodes[path]].inputs]
+        if not all(_is_sealed(base, member) for member in present):
+            return None
         try:
-            anatomy = Anatomy(self.space.build_part({**self.fixed, position: probe}))
+            anatomy = self._showcase or self._showing([cluster])
             model, leaves = anatomy.model, self._leaves(anatomy, cluster)
             by_block = {model.nodes[member].block: member for member in model.groups[leaves[0]].inputs}
             members = [by_block[name] for name in decision.spec.of]
@@ -168,7 +188,7 @@ class Workshop:
             figures = {name: -len(leaves) * np.log1p(-np.minimum(down, 1 - 1e-16)) for name, down in downs.items()}
             return np.column_stack([figures.get(name, zeros) for name in BASIS])
 
-        totals = self._change(anatomy.design) + (counts - probe) @ each
+        totals = counts @ each - _totals_of(base.model, base.beneath(present))
         return Options(
             lambda row: {position: tuple(counts[row].tolist())}, totals, cluster.footprint | footprint, solve
         )
@@ -206,9 +226,9 @@ def _check_apart(parts: Sequence[Footprint]) -> None:
 
 
 def _is_plain(model: Model, node: int) -> bool:
-    """An element that stays failed, whatever happens: the common case, which needs no second solution."""
+    """An element with no repair, checks, crew or stock: the common case, and one that stays failed."""
     element = model.elements.get(node)
-    return element is not None and element.upkeep is not None and element.upkeep.repair is None
+    return element is not None and element.upkeep == Upkeep()
 
 
 def _is_sealed(anatomy: Anatomy, member: int) -> bool:
@@ -237,7 +257,9 @@ def _solve(design: Design, nodes: Sequence[int], measures: tuple[str, ...]) -> d
     if not nodes or not measures:
         return {}
     model, path = design.model, design.model.nodes[nodes[0]].path
-    if len(nodes) == 1:
+    if len(nodes) == 1 and _is_plain(model, nodes[0]):  # so that the engine need not look through all the rest
+        model = Model(model.mission, (replace(model.nodes[nodes[0]], owner=None),), 0, model.modes)
+    elif len(nodes) == 1:
         model = replace(model, system=nodes[0])
     else:
         chain = Group(path=f"{path} and the rest", block="", structure=Vote(tuple(nodes), len(nodes)))
