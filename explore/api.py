@@ -15,6 +15,7 @@ from components.processes.luck import Outcomes
 from explore import design as designs
 from explore.design import Design, Overrides, Source
 from explore.design.options import ComputeSettings
+from explore.design.overrides import parse_overrides
 from explore.engines import simpy
 from explore.engines.compute import open_pool
 from explore.search import optimize as optimizing
@@ -51,26 +52,37 @@ def evaluate(
         return evaluating.evaluate(loaded, pool=pool, solver=solver)
 
 
-def sweep(design: Design | Source, axes: Mapping[str, Iterable[Any]], overrides: Overrides = ()) -> sweeping.Sweep:
-    """Evaluate every combination of the values in `axes`, such as `{"params.reserves": [0, 1, 2]}`."""
-    for key, values in axes.items():
-        if isinstance(values, str) or not isinstance(values, Iterable):
-            raise SrnError(f"axes: {key} needs a list of values, not {values!r}")
-    grid = {key: [v.item() if isinstance(v, np.generic) else v for v in values] for key, values in axes.items()}
+def sweep(
+    design: Design | Source, axes: Mapping[str, Iterable[Any]] | Iterable[str], overrides: Overrides = ()
+) -> sweeping.Sweep:
+    """Evaluate every combination of `axes`: `{"params.reserves": [0, 1, 2]}`, or `["params.reserves=0,1,2"]`."""
+    grid = _grid(axes)
     loaded = load(design, overrides) if isinstance(design, Design) else sweeping.load_for_sweep(design, overrides, grid)
     with open_pool(loaded.options.compute) as pool:
         return sweeping.sweep(loaded, grid, pool=pool)
 
 
+def _grid(axes: Mapping[str, Iterable[Any]] | Iterable[str]) -> dict[str, list[Any]]:
+    if not isinstance(axes, Mapping):
+        fixed, swept = designs.split_sweep([axes] if isinstance(axes, str) else axes)
+        return {edit.prefix + edit.key: [edit.value] for edit in parse_overrides(fixed)} | swept
+    for key, values in axes.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise SrnError(f"axes: {key} needs a list of values, not {values!r}")
+    return {key: [v.item() if isinstance(v, np.generic) else v for v in values] for key, values in axes.items()}
+
+
 def compare(
-    design: Design | Source | Sequence[Design | Source],
+    design: Design | Source | Sequence[Design | Source] | Mapping[str, Design],
     overrides: Overrides = (),
     *,
     by: str | None = None,
     baseline: str | None = None,
 ) -> comparing.Comparison:
-    """Rank a list of designs, or the `variants` of one, by the measure `by`."""
-    if isinstance(design, Design | str | os.PathLike | Mapping):
+    """Rank a list of designs, loaded designs by name, or the `variants` of one, by the measure `by`."""
+    if isinstance(design, Mapping) and design and all(isinstance(each, Design) for each in design.values()):
+        named = {name: load(each, overrides) for name, each in design.items()}
+    elif isinstance(design, Design | str | os.PathLike | Mapping):
         named = comparing.variants_of(load(design, overrides))
     else:
         named = comparing.name_designs([load(each, overrides) for each in design])

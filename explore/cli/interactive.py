@@ -12,7 +12,7 @@ from components.processes.experiment import Experiment
 from components.processes.luck import Outcomes
 from components.scenarios import Scenario
 from components.text import Text
-from explore.design import load, standalone, to_yaml
+from explore.design import DesignError, load, standalone, to_yaml
 from explore.design.design import Design
 from explore.report.folder import RunFolder
 from explore.report.pages.verify import log_lines, step_lines
@@ -47,6 +47,8 @@ def converse(design: Design, outcomes: Outcomes, folder: RunFolder) -> Verificat
             if not line or line.strip() in ("quit", "exit", "q"):
                 break
             dialogue.obey(line.strip())
+        except DesignError as error:  # its place is in a scenario that the user has not seen
+            tell("\n".join(f"error: {problem.message}" for problem in error.problems))
         except SrnError as error:
             tell(f"error: {error}")
         except KeyboardInterrupt:

@@ -42,6 +42,8 @@ def launch(design: Design, axes: Mapping[str, Sequence[Any]], folder: Path, sett
             _multirun(job, settings)
     except KeyboardInterrupt:
         failure = "interrupted"
+        if not any(job.folder.glob(f"*/{_HANDOVER}")):
+            raise
     except Exception as error:  # launchers are plugins, and raise what they like
         failure = f"the launcher failed: {error}"
     points = []

@@ -46,7 +46,7 @@ class Design:
     recipe: Recipe | None = None
 
     def __repr__(self) -> str:
-        return f"<Design {self.name!r}: {len(self.model.elements)} elements, {len(self.model.groups)} groups>"
+        return f"<Design {self.name!r}: elements {len(self.model.elements)}, groups {len(self.model.groups)}>"
 
     @property
     def system(self) -> str:

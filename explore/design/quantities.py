@@ -63,7 +63,7 @@ def quantity(value: object, kind: Kind = "number") -> float:
     size, dimension = evaluate(value) if isinstance(value, str) else Amount(Decimal(value))
     if dimension not in (_BARE, _DIMENSIONS.get(kind)):
         given = next((f"a {name}" for name, known in _DIMENSIONS.items() if known == dimension), "in mixed units")
-        if kind == "time" and str(value).endswith("г"):
+        if kind == "time" and re.search(r"[0-9 ]г$", str(value)):
             raise ValueError(f"in {shown(value)} г is grams; for years write год or лет")
         wanted = f"a {kind}, such as {_EXAMPLES[kind]}," if kind in _EXAMPLES else "a plain number"
         raise ValueError(f"{shown(value)} is {given}, but {wanted} is needed")

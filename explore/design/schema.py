@@ -40,7 +40,10 @@ def _record(*optional: str, **keys: Schema) -> Schema:
     return {"type": "object", "properties": keys, "required": required, "additionalProperties": False}
 
 
-_NUMBER: Schema = {"type": ["number", "string"]}
+_SIGNED: Schema = {"type": ["number", "string"]}
+_NUMBER = _SIGNED | {"minimum": 0}
+_SHARE = _NUMBER | {"maximum": 1}
+_LIMIT: Schema = {"type": "string", "pattern": r"^\s*([<>]=|[≥≤⩾⩽«]|\$\{)"}
 _NAME: Schema = {"type": ["string", "integer"]}
 _TEXT: Schema = {"type": ["string", "boolean", "integer"]}
 _LAW = _either(*(_record(law={"const": kind}, **dict.fromkeys(values.law_keys(kind), _NUMBER)) for kind in LAWS))
@@ -62,9 +65,9 @@ def _key(description: str, default: Any = None) -> Any:
 
 
 _LAW_KEYS = ("law", *values.LAW_KEYS)
-_SURVIVAL = _either(_NUMBER, _record(value=_NUMBER, at=_NUMBER))
+_SURVIVAL = _either(_SHARE, _record(value=_SHARE, at=_NUMBER))
 _STAGES = _either(_NUMBER, _record(*values.REPAIR_STAGES, **dict.fromkeys(values.REPAIR_STAGES, _NUMBER)))
-_CHECKS = _named(_record("false_alarm", coverage=_NUMBER, false_alarm=_NUMBER))
+_CHECKS = _named(_record("false_alarm", coverage=_SHARE, false_alarm=_SHARE))
 _CYCLE = _either(_named(_TIME), _list(_record(mode=_NAME, time=_TIME)))
 _RESERVES = ("hot", "warm", "cold")
 
@@ -72,9 +75,9 @@ Name = Annotated[str, *_read(values.name, _NAME)]
 Names = Annotated[tuple[str, ...], *_read(partial(values.items, values.name), _either(_NAME, _list(_NAME)))]
 Count = Annotated[int, *_read(values.count)]
 Size = Annotated[int, *_read(partial(values.whole, 1))]
-Integer = Annotated[int, *_read(partial(values.whole, None))]
-Number = Annotated[float, *_read(values.quantity)]
-Probability = Annotated[float, *_read(values.probability)]
+Integer = Annotated[int, *_read(partial(values.whole, None), _SIGNED)]
+Number = Annotated[float, *_read(values.quantity, _SIGNED)]
+Probability = Annotated[float, *_read(values.probability, _SHARE)]
 Duration = Annotated[float, *_read(values.duration)]
 Period = Annotated[float, *_read(values.period)]
 Mass = Annotated[float, *_read(partial(values.size, "mass"))]
@@ -118,7 +121,7 @@ class ElementSpec(BlockSpec):
     mttr: Annotated[Law | None, *_read(values.mean_repair, _STAGES)] = _key("The mean of an exponential repair.")
     repair_rate: Annotated[Law | None, *_read(values.by_rate)] = _key("The rate of an exponential repair.")
     repair_time: Annotated[Law | None, *_read(partial(values.explicit_law, "mttr"), _LAW)] = _key("A law.")
-    odds_of_down: Annotated[float | None, *_read(values.odds_of_down)] = Field(
+    odds_of_down: Annotated[float | None, *_read(values.odds_of_down, _SHARE)] = Field(
         default=None, alias="availability", description="Sets the mean repair time that yields this availability."
     )
     crew: Name | None = _key("An entry of `crews`. By default the element has its own.")
@@ -212,7 +215,7 @@ class StepSpec(Spec):
 
 Limits = Annotated[
     dict[str, tuple[Literal[">=", "<="], float]],
-    *_read(values.requirements, _record(*MEASURES, **{measure: {"type": "string"} for measure in MEASURES})),
+    *_read(values.requirements, _record(*MEASURES, **dict.fromkeys(MEASURES, _LIMIT))),
 ]
 Element = ElementSpec | MachineSpec
 Block = Element | GroupSpec
