@@ -37,7 +37,7 @@ class Plan:
         self.parts = inputs_first(root)
         self.chains = [part for part in self.parts if isinstance(part, Markov)]
         self._solved = [part for part in self.parts if part.states]
-        self.cost = sum(part.cost for part in self.parts)
+        self.cost = 1 + sum(part.cost for part in self.parts)
         self.work = 0.0
         self._last_use = {used: part for part in self.parts for used in part.inputs}
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass, replace
 
 from components.conditions import CounterValue, InPhase, SetCounter, SetMode, SetState, readings
-from components.model import Element, Group, Logic, Rule, Standby, Switch, Vote
+from components.model import Element, Group, Logic, Reserve, Rule, Standby, Switch, Vote
 from explore.engines.exact.foresight import erlang
 from explore.engines.exact.pieces import Piece, Renumbering, node_shape
 from explore.engines.exact.simplify import is_series
@@ -37,10 +37,16 @@ def families(piece: Piece, clocked: Collection[int]) -> Iterator[Family]:
                 continue
             by_place = False
             if isinstance(structure, Standby):
-                # Reserves are taken in order, so they are alike only if any that is up is as good as any other.
-                if len(members) < len(structure.members) or not copies.has_one_up_state(members[0]):
+                alone = len(copies.nodes[members[0]]) == 1
+                by_place = replace(structure.switch, executive=None) != Switch() or not alone
+                # A lone element that waits cold hides no failure. Places would show the order of inspections.
+                inspected = any(element.upkeep and element.upkeep.inspection for element in model.elements.values())
+                may_hide = (
+                    alone and structure.reserve == Reserve.COLD and not group.shock and not (by_place and inspected)
+                )
+                # Reserves are taken in order, so they are alike only if any that seems up is as good as any other.
+                if len(members) < len(structure.members) or not copies.has_one_up_state(members[0], may_hide):
                     continue
-                by_place = replace(structure.switch, executive=None) != Switch() or len(copies.nodes[members[0]]) > 1
                 if by_place and copies.queue_together(members[0]):
                     continue
             yield Family(index, members, [copies.items(member) for member in members], by_place)
@@ -186,14 +192,14 @@ class _Copies:
         side_by_side = len(self.nodes[members[0]]) == 1 and max(members) - min(members) == len(members) - 1
         return side_by_side or not self.queue_together(members[0])
 
-    def has_one_up_state(self, member: int) -> bool:
+    def has_one_up_state(self, member: int, may_hide: bool) -> bool:
         for node in (self.model.nodes[index] for index in self.nodes[member]):
             if not isinstance(node, Element):
                 if not is_series(node):
                     return False
             elif (
                 node.upkeep is None
-                or node.upkeep.hidden
+                or (node.upkeep.hidden and not may_hide)
                 or any(law is not None and erlang(law)[0] != 1 for step in node.transitions for law in step.laws)
             ):
                 return False

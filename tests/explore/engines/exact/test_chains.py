@@ -90,6 +90,23 @@ def test_like_copies_lump(exactly, holds):
     assert states(answer.measures["unavailability"]) == 41
 
 
+def test_cold_reserves_with_checks_lump(exactly, holds):
+    unit = {"failure_rate": 1e-4, "checks": {"test": {"coverage": 0.999}}}
+    blocks = {"unit": unit, "bank": {"standby": "unit", "need": 20, "reserves": 10, "reserve": "cold"}}
+    alive = sum(stats.poisson.pmf(failures, 2) * 0.999**failures for failures in range(11))
+    holds(exactly({"blocks": blocks}, "unreliability", states=20), unreliability=1 - alive)
+
+
+@pytest.mark.parametrize("switch", [{}, {"success": 0.8}])
+@pytest.mark.parametrize("upkeep", [{}, {"inspection": 300}, {"inspection": 300, "crew": "men"}])
+def test_lumping_cold_reserves_with_checks_changes_nothing(exactly, holds, switch, upkeep):
+    unit = {"failure_rate": 2e-3, "mttr": 90, "checks": {"test": {"coverage": 0.6}}, **upkeep}
+    blocks = {"unit": unit, "bank": {"standby": {"unit": 3}, "need": 2, "reserve": "cold", "switch": switch}}
+    design, names = {"crews": {"men": 1}, "blocks": blocks}, ("unreliability", "mean_availability")
+    full = exactly(design, *names, off=["lumping"])
+    holds(exactly(design, *names), **{name: full.measures[name].value for name in names})
+
+
 def test_a_pooled_spare_does_not_drag_the_structure_above_into_its_chain(exactly):
     blocks = {"spare": {"failure_rate": 1e-3, "shared": True}}
     for side in "ab":

@@ -187,6 +187,19 @@ def test_a_system_that_can_come_back_up_without_repair_has_still_failed(exactly,
     assert "mttr" in answer.undefined
 
 
+@pytest.mark.parametrize(
+    ("structure", "up"),
+    [({"logic": "true"}, 1), ({"logic": "false"}, 0), ({"logic": "a or not a"}, 1), ({"series": {"a": 0}}, 1)],
+)
+def test_a_structure_that_never_changes(exactly, holds, structure, up):
+    top = structure | {"levels": {"any": "true"}}
+    answer = exactly({"blocks": {"a": {"mtbf": 100}, "top": top}}, levels=True, curve_times=[0, 500])
+    life = math.inf if up else 0
+    holds(answer, reliability=up, mean_availability=up, mttf=life, gamma_life=life)
+    assert not answer.unsolved
+    assert answer.levels["top"]["any"].value == 1
+
+
 def named(model):
     return {node.block: index for index, node in enumerate(model.nodes)}
 
