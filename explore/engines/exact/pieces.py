@@ -123,10 +123,12 @@ class Renumbering:
                 return Network(junctions, tuple((one, other, new(node)) for one, other, node in edges))
 
 
-def cut(graph: Dependence, root: int, outputs: Sequence[int] = (), stubs: Collection[int] = ()) -> Piece:
-    """The piece whose system is `root`. That is also its output, unless others are named."""
+def cut(
+    graph: Dependence, root: int, outputs: Sequence[int] = (), stubs: Collection[int] = (), also: Sequence[int] = ()
+) -> Piece:
+    """The piece whose system is `root`. That is also its output, unless others are named. `also` are further items."""
     model = graph.model
-    items = sorted(graph.closure([root], stubs.__contains__))
+    items = sorted(graph.closure([root, *also], stubs.__contains__))
 
     def numbers(first: int, end: int) -> dict[int, int]:
         return {old: new for new, old in enumerate(item - first for item in items if first <= item < end)}

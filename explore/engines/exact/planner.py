@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 
 from components.model import Element, Group, Model, Vote
 from explore.engines.answers import EngineError
+from explore.engines.exact.chains import SMALL_CHAIN, Builder
 from explore.engines.exact.dependence import Dependence, is_static
 from explore.engines.exact.diagrams import DOWN, UP, Forest, walk
 from explore.engines.exact.elements import Lifetime, Rota, closed_form, in_series
@@ -23,6 +25,7 @@ from explore.engines.exact.simplify import Reductions, add_group, is_series, sim
 # A cluster with more outputs, or more of their combinations, is better solved together with the structure above it.
 _MOST_OUTPUTS = 10
 _MOST_VALUES = 64
+_TRIAL_WORK = 200_000
 
 
 class View(Enum):
@@ -96,6 +99,18 @@ class Planner:
         """Its members, with those of any series among them that is not a module."""
         nodes, is_module = self.model.nodes, self._is_other_module(series)
         return walk(self.model, series, lambda node: is_module(node) or not is_series(nodes[node]))[1]
+
+    def try_idle_rules(self) -> None:
+        """Rules that cannot affect the system are in no chain. Still, an endless cascade of them is an error."""
+        graph, model = self.graph, self.model
+        tried = graph.closure([model.system]) if model.rules else set()
+        for item, rule in enumerate(model.rules, graph.rule):
+            if item not in tried and item in (needs := graph.closure(graph.needs[item])):
+                tried |= needs
+                root = min((need % graph.inner for need in needs if need < graph.shock), default=rule.group)
+                with suppress(EngineError):
+                    builder = Builder(cut(graph, root, also=[item]), False, Reductions(forgetting=False), SMALL_CHAIN)
+                    builder.extend(_TRIAL_WORK)
 
     def plan(self, view: View, whole: bool = False) -> Plan:
         """The system in one view; if `whole`, as a single chain."""

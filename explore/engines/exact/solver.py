@@ -82,7 +82,9 @@ class _Solver:
         if not all(law is None or isinstance(law, Exponential | Weibull | Const | Uniform) for law in laws):
             with loading():
                 import_module("scipy.special")
-        return self.new_planner(self.model)
+        planner = self.new_planner(self.model)
+        planner.try_idle_rules()
+        return planner
 
     def _tightened(self, plan: Plan, names: Collection[str], find: Callable[[Plan], Found]) -> Found:
         """Take more states, until the bounds on these measures are as tight as asked, or no more are allowed."""

@@ -162,6 +162,13 @@ def test_an_endless_cascade_is_the_models_fault(exactly):
         exactly({"blocks": {"unit": {"mtbf": 10}, "box": {"series": ["unit"], "rules": rules}}})
 
 
+@pytest.mark.parametrize("when", ["n == 0", "not unit and n == 0"])
+def test_an_endless_cascade_is_a_fault_even_if_it_cannot_affect_the_system(exactly, when):
+    rules = {"raise": {"when": when, "then": ["n = 1"]}, "lower": {"when": "n == 1", "then": ["n = 0"]}}
+    with pytest.raises(ModelError, match=r"box\.raise, box\.lower"):
+        exactly({"blocks": {"unit": {"mtbf": 10}, "box": {"logic": "unit", "counters": {"n": 0}, "rules": rules}}})
+
+
 def test_a_module_is_built_once_for_all_designs_that_have_it(exactly, monkeypatch):
     def design(name, rate):
         blocks = {
