@@ -3,6 +3,8 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 	$$python -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+# pip leaves an editable install uncompiled, which costs every start half a second where Python may not write bytecode.
+COMPILE := $(BIN)/python -m compileall -q components explore
 
 .PHONY: demo test test-all lint wheel-check bench lock
 
@@ -38,8 +40,10 @@ $(BIN)/python:
 
 .venv/.core: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) .
+	$(COMPILE)
 	touch $@
 
 .venv/.with-%: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) ".[$*]"
+	$(COMPILE)
 	touch $@
