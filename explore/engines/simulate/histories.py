@@ -100,7 +100,7 @@ def _follow(run: Run) -> int:
             run.latest_timer = timer
         elif _stands_still(run, timer):
             return _GOES_ON
-        if run.quick[timer] and not (run.tilted and run.timer_key[timer] != 0):
+        if run.quick[timer]:
             run.last_timer, run.last_tilt, run.quiet = timer, 1.0, 0
             _flip(run, timer, leaf)
         else:

@@ -47,7 +47,7 @@ class _Goal:
 
     question: Question
     horizon: float
-    payoffs: Callable[[Run], list[Floats]]  # for each measure, what each history counts, from 0 to 1
+    payoffs: Callable[[Run], list[Floats]]  # for each measure, what each history counts
     window: Window | None = None
     band_ends: tuple[float, ...] = ()
 
@@ -67,6 +67,10 @@ def _failed(run: Run) -> list[Floats]:
 def _share_down(run: Run) -> list[Floats]:
     # An outage of no length still counts as a failure.
     return [np.asarray(run.downtime) / run.length + 1e-30 * np.asarray(run.failures)]
+
+
+def _share_down_and_failures(run: Run) -> list[Floats]:
+    return [*_share_down(run), np.asarray(run.failures)]
 
 
 def _share_down_and_end(run: Run) -> list[Floats]:
@@ -120,7 +124,8 @@ class Pilot:
             brief = Simulator("simulate", replace(PACE, batch_events=1), self.sampler)
             window = plan_window(program.model, plain, brief, self.request.settings.seed)
             measures = wanted.intersection(family("long_run"))
-            goal = _Goal(Question(window.length), window.length + 2 * window.warm_up, _share_down, window)
+            payoffs = _share_down if measures <= {"availability", "unavailability"} else _share_down_and_failures
+            goal = _Goal(Question(window.length), window.length + 2 * window.warm_up, payoffs, window)
         tilting = self._tilting(program, goal, measures) if measures else None
         if tilting is None:
             return None
@@ -164,20 +169,19 @@ class Pilot:
             self.request.progress(Text("Learning how the system fails"), None)
             return self._run(program, goal, count, fields, budget / 5)
 
-        training = train(contexts, trial, 2 if goal.payoffs is _share_down_and_end else 1, precision, budget)
+        training = train(contexts, trial, 1 if goal.payoffs in (_failed, _share_down) else 2, precision, budget)
         if training is None:
+            if seen.failures < _ENOUGH:
+                self.warnings.append(
+                    Text(
+                        "{measures}: importance sampling could not learn how the system fails, so sampling is plain.",
+                        measures=", ".join(name for name in self.request.measures if name in measures),
+                    )
+                )
             return None
         tilted_cost = training.variance * training.work * TILTED_COST
         if not forced and seen.failures and tilted_cost >= training.plain_variance * seen.work / seen.histories:
             return None
-        if not training.settled:
-            self.warnings.append(
-                Text(
-                    "{measures}: importance sampling did not finish learning how the system fails, so the interval"
-                    " may be too narrow.",
-                    measures=", ".join(name for name in self.request.measures if name in measures),
-                )
-            )
         return training.fields
 
     def _look(self, program: Program, goal: _Goal) -> _Seen:

@@ -146,6 +146,9 @@ class Program:
     def prepare(self, question: Question, first: int, begins: Floats, tilting: dict[str, Any] | None = None) -> Run:
         """A run of as many histories as `begins` has entries. `tilting` has the fields of importance sampling."""
         watch, fields, count = question.watch, self.fields | (tilting or {}), len(begins)
+        if tilting:  # a quick timer starts its successor by itself, so neither may be tilted
+            untilted = np.append(fields["timer_key"], 0) == 0
+            fields["quick"] = fields["quick"] * untilted[:-1] * untilted[fields["successor"]]
         timers, nodes, points = fields["timers"], fields["nodes"], len(watch.curve_times)
         levels = len(fields["level_slot"]) if watch.levels else 0
         cells, scopes = len(fields.get("cell_scope", ())), fields.get("scopes", 0)

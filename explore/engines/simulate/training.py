@@ -43,11 +43,10 @@ class Training:
     plain_variance: float
     variance: float
     work: float  # of one history
-    settled: bool  # every way to fail that was found, and that may matter, was learnt
 
 
 def train(contexts: Contexts, trial: Trial, measures: int, precision: float, budget: float) -> Training | None:
-    """None if no history failed. `budget` is the most work to spend."""
+    """None unless every way to fail that was found, and that may matter, was learnt. `budget` limits the work."""
     return _Trainer(contexts, measures).train(trial, precision, budget)
 
 
@@ -100,14 +99,16 @@ class _Trainer:
                 break
             size *= 1.4 if number >= _SURGE_ROUNDS or calm else 1
             count = int(max(min(size, budget / 12 * run.done / run.work), 50))
-        if not self.worth.any():
+        if not self.worth.any() or self.surge.any() or (self._unsettled() & (self.worth < _SETTLED / 5)).any():
             return None
-        settled = not (self.surge.any() or (self._unsettled() & (self.worth < _SETTLED / 2)).any())
         fields = self._strategies(*self._final_shares()) | self.cells.final_fields()
         run, payoffs = trial(count, fields)
         weights = np.exp(np.asarray(run.log_weight)[: run.done])
         plain, tilted = (_relative_variance(weights, payoffs, power) for power in (1, 2))
-        return Training(fields, plain, tilted, run.work / max(run.done, 1), settled)
+        # Short of time, the last trial may be empty, and then training itself has to be trusted.
+        if run.done == count and not count > _ELITE * tilted:
+            return None
+        return Training(fields, plain, tilted, run.work / max(run.done, 1))
 
     def _importance(self) -> Floats:
         """Each aim's share of its measure."""

@@ -2,6 +2,6 @@
 "Learning how the system fails": "Изучение путей отказа системы"
 "rare event: importance sampling": "редкое событие: выборка по значимости"
 "rare event: importance sampling over regeneration cycles": "редкое событие: выборка по значимости на циклах регенерации"
-"{measures}: importance sampling did not finish learning how the system fails, so the interval may be too narrow.": "{measures}: выборка по значимости не успела изучить пути отказа системы, поэтому интервал может быть занижен."
+"{measures}: importance sampling could not learn how the system fails, so sampling is plain.": "{measures}: выборке по значимости не удалось изучить пути отказа системы, поэтому моделирование прямое."
 "mttf: a history took too long to fail or to come back to its starting state": "средняя наработка до отказа: одна из реализаций слишком долго не отказывала и не возвращалась в исходное состояние"
 "one history of {hours:.3g} h would take about {events:.1e} events, too many to simulate": "одна реализация длиной {hours:.3g} ч потребовала бы около {events:.1e} событий, а это слишком много для моделирования"

@@ -172,6 +172,10 @@ BY_QUADRATURE = {
         ),
         _pair_with_repair(1e-6, stats.lognorm(1.5)),
     ),
+    "fixed_repair_time": (
+        design({"u": unit(1e-6, repair_time={"law": "const", "value": 10}), "pair": {"parallel": {"u": 2}}}),
+        2 * 1e-6**2 * 10 * (T - 5),
+    ),
     "one_outage_in_many_outlasts_the_grace": (
         design({"line": unit(0.1, 0.01), "channel": {"series": ["line"], "grace": 0.2}}),
         -expm1(-(T - 0.2) / 10.01 * exp(-20)),
