@@ -105,7 +105,11 @@ class Run:
         options, write = self.design.options, self.folder.write
         write("result.json", _json(data))
         write("run.json", _json(self._record()))
-        write("design.yaml", to_yaml(standalone(self.design)))
+        template, resolved = standalone(self.design), {"name": self.design.name, **self.design.resolved}
+        if template != resolved:  # variants and a search may work through the references
+            write("template.yaml", to_yaml(template))
+            resolved = {key: value for key, value in resolved.items() if key not in ("variants", "search")}
+        write("design.yaml", to_yaml(resolved))
         for name, table in tables.items():
             write(f"{name}.csv", sheets.to_csv(table))
         for name, content in files.items():

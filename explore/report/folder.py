@@ -12,7 +12,7 @@ from components.errors import SrnError
 _DEFAULT_PARENT = Path("outputs")
 _RECORD = "run.json"
 # A folder with one of these holds an earlier run, or a file of the user's that a run would replace.
-_USUAL_FILES = (_RECORD, "result.json", "result.csv", "design.yaml", "report.html")
+_USUAL_FILES = (_RECORD, "result.json", "result.csv", "design.yaml", "template.yaml", "report.html")
 
 
 class WriteError(SrnError):

@@ -5,14 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from components.errors import SrnError
-from components.model import Node
+from components.errors import ModelError, SrnError
+from components.model import Model, Node
+from components.processes.experiment import Experiment, play
+from components.scenarios import Step
 from components.text import Text
 from explore.design import Design, vary
 from explore.studies.result import FORMAT, Result, frame, plain
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_WORK = 100_000  # failures tried, times the nodes of the model
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,10 +41,11 @@ class Inventory(Result):
 
 
 def check(design: Design) -> Inventory:
-    """List the instances. Variants are expanded too, so that a fault in one is found before a comparison."""
+    """List the instances. Variants are expanded and rules are tried too, so that a fault shows before a study."""
     blocks: dict[str, list[Node]] = {}
     for node in design.model.nodes:
         blocks.setdefault(node.block, []).append(node)
+    _try_single_failures(design.model)
     warnings = list(design.warnings)
     for name, overrides in design.variants.items():
         try:
@@ -48,3 +53,15 @@ def check(design: Design) -> Inventory:
         except SrnError as error:
             warnings.append(Text("Variant {name} cannot be used: {reason}", name=name, reason=str(error)))
     return Inventory(design, blocks, warnings)
+
+
+def _try_single_failures(model: Model) -> None:
+    """Raises the error of a cascade or a loop that never settles, at the start or after one failure."""
+    if not model.rules and all(element.upkeep for element in model.elements.values()):
+        return
+    experiment = Experiment(model, "likely")
+    for fault in experiment.faults(experiment.begin())[: _MOST_WORK // len(model.nodes)]:
+        try:
+            play(experiment.begin(), Step(do=fault.actions))
+        except ModelError as error:
+            raise ModelError(f"after the failure of {fault.name}: {error}") from error

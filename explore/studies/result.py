@@ -48,6 +48,8 @@ def frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
 
 def plain(data: Any) -> Any:
     """Data as strict JSON takes it: an infinite value is "inf", and an undefined one is null."""
+    if type(data) is str or (type(data) is float and math.isfinite(data)):  # nearly all of a large result
+        return data
     match data:
         case Estimate(value, low, high, method):
             extras = {"engine": data.engine, "note": data.note, "histories": data.histories}

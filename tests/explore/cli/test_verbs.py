@@ -73,7 +73,10 @@ def test_the_run_folder_holds_the_result_and_all_that_repeats_it(srn):
     assert "result" in openpyxl.load_workbook("run/result.xlsx").sheetnames
     record = json.loads(Path("run/run.json").read_text(encoding="utf-8"))
     assert (record["seed"], {"srn", "numpy"} <= record["versions"].keys()) == (1, True)
+    assert "${" not in Path("run/design.yaml").read_text(encoding="utf-8")
     assert srn("evaluate", "run/design.yaml", "--json").json["measures"] == finished.json["measures"]
+    varied = srn("sweep", "run/template.yaml", "params.reserves=0,1", "--json", "report=false").json
+    assert unreliabilities(varied) == pytest.approx(DUTY_CYCLE[:2], rel=1e-9, abs=0)
 
 
 def test_a_missed_requirement_is_status_3(srn):
@@ -203,3 +206,12 @@ def test_an_ascii_locale_and_a_full_output(tmp_path):
     with Path("/dev/full").open("wb") as full:
         finished = subprocess.run(command, cwd=tmp_path, stdout=full, stderr=subprocess.PIPE, check=False)
     assert (finished.returncode, finished.stderr) == (2, b"error: cannot write the output: No space left on device\n")
+
+
+@pytest.mark.parametrize("when", ["n == 0", "n == 0 and not a"])
+def test_check_finds_a_cascade_that_never_settles(srn, when):
+    rules = {"ping": {"when": when, "then": "n = 1"}, "pong": {"when": "n == 1", "then": "n = 0"}}
+    blocks = {"a": {"mtbf": 10}, "s": {"logic": "a", "counters": {"n": 0}, "rules": rules}}
+    Path("d.yaml").write_text(json.dumps({"mission": {"time": 1}, "blocks": blocks, "system": "s"}))
+    finished = srn("check", "d.yaml")
+    assert (finished.status, "ping" in finished.err, "pong" in finished.err) == (2, True, True)
