@@ -51,7 +51,7 @@ def influences(
     view = View.LONG_RUN if times is None else View.POINT
     query = Query(None if times is None else np.asarray(times, dtype=float), flows=True)
     with remembering() as chains:
-        planner = Planner(model, Effort(settings.states, _PRECISION), Reductions(), chains)
+        planner = Planner(model, Effort(settings.states, _PRECISION), Reductions(banking=False), chains)
         plan = planner.plan(view)
         while (loose := _loose_chain(plan, query)) is not None:
             if not plan.grow(MODEST_WORK, to_complete=False):

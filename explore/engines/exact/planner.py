@@ -9,6 +9,7 @@ from functools import cached_property
 
 from components.model import Element, Group, Model, Vote
 from explore.engines.answers import EngineError
+from explore.engines.exact.banks import FEWEST_STAGES, MOST_ELEMENTS, Bank, Gate, Rates, Shape, constant_rates
 from explore.engines.exact.chains import SMALL_CHAIN, Builder
 from explore.engines.exact.dependence import Dependence, is_static
 from explore.engines.exact.diagrams import DOWN, UP, Forest, walk
@@ -153,10 +154,54 @@ class Planner:
             return (yield from self._first_failure(module))
         if vote is None:
             return (yield from self._decision(module, view))
+        banks, rest = self._banks(vote.members, view) if is_series(node) else ([], vote.members)
+        members = [*banks]
+        for member in rest:
+            members.append((yield member, view))
+        if view == View.FIRST_FAILURE:
+            return self._series(members)
+        return self._voting(members, len(members) if banks else vote.need)
+
+    def _banks(self, members: Sequence[int], view: View) -> tuple[list[Part], Sequence[int]]:
+        """Banks of those members of a series that come in numbers, and the other members."""
+        if not self.reductions.banking or len(members) < FEWEST_STAGES:
+            return [], members
+        absorbing, mode = view == View.FIRST_FAILURE, min(self.graph.mission_modes)
+        kinds: dict[Shape | None, dict[int, Rates]] = defaultdict(dict)
+        for member in members:
+            rates: Rates = []
+            # Up to their first failure, bare elements merge into one, which is cheaper still.
+            shape = None if absorbing and member in self.model.elements else self._stage(member, mode, rates)
+            kinds[shape][member] = rates
+        banks, rest = [], list[int]()
+        for shape, stages in kinds.items():
+            if shape is None or len(stages) < FEWEST_STAGES:
+                rest += stages
+                continue
+            if (key := _Hashed((shape, absorbing, *map(tuple, stages.values())))) not in self._alike:
+                self._alike[key] = Bank(shape, list(stages.values()), absorbing)
+            banks.append(self._alike[key])
+        return banks, rest
+
+    def _stage(self, index: int, mode: int, rates: Rates, depth: int = 0) -> Shape | None:
+        """The shape of votes over a few independent elements with constant rates, which are added to `rates`."""
+        node = self.model.nodes[index]
+        if index not in self.modules or len(rates) == MOST_ELEMENTS or depth > 2 * MOST_ELEMENTS:
+            return None
+        if isinstance(node, Element):
+            if self.graph.needs[self.graph.inner + index] or not (own := constant_rates(node, mode)):
+                return None
+            rates.append(own)
+            return own[1] > 0
+        vote = node.structure
+        if not isinstance(vote, Vote) or node.grace or node.shock or not 0 < vote.need <= len(vote.members):
+            return None
         members = []
         for member in vote.members:
-            members.append((yield member, view))
-        return self._series(members) if view == View.FIRST_FAILURE else self._voting(members, vote.need)
+            if vote.members.count(member) > 1 or (shape := self._stage(member, mode, rates, depth + 1)) is None:
+                return None
+            members.append(shape)
+        return Gate(vote.need, tuple(members))
 
     def _first_failure(self, module: int) -> Recipe:
         """First failures multiply only in series. Elsewhere they need one chain, unless being down is for good."""

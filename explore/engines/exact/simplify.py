@@ -35,6 +35,7 @@ class Reductions:
     clusters: bool = True  # within a module, keep static structure out of chains
     uncoupling: bool = True  # drop switches and crews that never hold anything up
     merging: bool = True  # one element for constant-rate parts in series
+    banking: bool = True  # work out many small stages of a series as arrays
     lumping: bool = True  # do not tell like copies apart
     forgetting: bool = True  # ignore what can no longer matter
     ranking: bool = True  # sweep the sets of failed elements that one repairer takes by priority, with no chain
