@@ -23,8 +23,9 @@ from components.conditions import (
     Up,
     readings,
 )
-from components.laws import Const, Exponential
+from components.laws import Const, Law
 from components.model import STANDBY, Logic, Model, Reserve, Transition
+from components.processes.switcher import Speeds
 
 if TYPE_CHECKING:
     from components.processes.equipment import Equipment
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 # Its second argument is whether to see as a switch does, with hidden failures counted as up.
 Reader = Callable[["Equipment", bool], int]
 
+_PROBES = (1e-6, 0.01, 0.7, 5.0)  # hazards at which to compare the shapes of laws
 _JOINS: dict[type, Callable[[Iterable[int]], int]] = {All: all, AnyOf: any, Count: sum}
 
 
@@ -112,23 +114,27 @@ class Blueprint:
         self.hides_failures = any(element.upkeep and element.upkeep.hidden for element in model.elements.values())
         self.shortest_fixed_time = min(filter(None, _fixed_times(model)), default=math.inf)
         self.cycle_can_be_silent = self._cycle_can_be_silent()
+        self._paces: dict[tuple[int, tuple[int, ...]], tuple[Law | None, Speeds]] = {}
 
     def _cycle_can_be_silent(self) -> bool:
-        """Whether the cycle can do without events: it is fixed, nothing reads it, and it changes constant rates only.
-
-        Such timers run at their highest rate, and each ring counts with the chance that the present rate gives it.
-        """
+        """Whether the cycle can do without events: it is fixed, nothing reads it, and it only paces ageing."""
         model, cycle = self.model, self.model.mission.cycle
         if self.groups.of_modes or self.rules.of_modes or not all(isinstance(phase.time, Const) for phase in cycle):
             return False
         modes = {phase.mode for phase in cycle} | ({STANDBY} if Reserve.WARM in model.reserves.values() else set())
         steps = (step for element in model.elements.values() for step in element.transitions)
-        varying = [step for step in steps if len({step.laws[mode] for mode in modes}) > 1]
-        if not all(map(_has_constant_rates, varying)):
-            return False
-        rings = sum(max(law.rate for law in step.laws if isinstance(law, Exponential)) for step in varying)
-        period = sum(phase.time.expectation for phase in cycle)
-        return period > 0 and rings * period < len(cycle) * (1 + len(varying))
+        varying = {laws for step in steps if len(laws := frozenset(step.laws[mode] for mode in modes)) > 1}
+        return any(phase.time.expectation for phase in cycle) and all(map(_differ_in_scale_only, varying))
+
+    def pace(self, transition: Transition, modes: tuple[int, ...]) -> tuple[Law | None, Speeds]:
+        """A law for a timer that goes round these modes, and how fast it ages under that law in each."""
+        key = id(transition), modes
+        if key not in self._paces:
+            laws = [transition.laws[mode] for mode in modes]
+            base = next(filter(None, laws), None)
+            speeds = (base.expectation / law.expectation if base and law else 0.0 for law in laws)
+            self._paces[key] = base, tuple(speeds) if len(set(laws)) > 1 else ()
+        return self._paces[key]
 
 
 def _fixed_times(model: Model) -> Iterator[float]:
@@ -142,5 +148,10 @@ def _fixed_times(model: Model) -> Iterator[float]:
     yield from (group.grace.time for group in model.groups.values() if group.grace)
 
 
-def _has_constant_rates(transition: Transition) -> bool:
-    return all(law is None or isinstance(law, Exponential) for law in transition.laws)
+def _differ_in_scale_only(laws: Iterable[Law | None]) -> bool:
+    """Fixed times do not count, as they may tie with a change of phase."""
+    running = [law for law in laws if law is not None]
+    if any(isinstance(law, Const) for law in running):
+        return False
+    first, *others = ([float(law.age(hazard)) / law.expectation for hazard in _PROBES] for law in running)
+    return all(math.isclose(a, b, rel_tol=1e-9) for other in others for a, b in zip(first, other, strict=True))

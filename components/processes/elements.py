@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from components.laws import Const, Exponential, Law
 from components.model import FAILED, UP, Element, Group, Reserve, Standby, Transition
 from components.processes.clock import Alarm, Turn
+from components.processes.switcher import Speeds
 
 if TYPE_CHECKING:
     from components.processes.equipment import Equipment
@@ -18,23 +19,25 @@ _LEAST_HAZARD = 1e-300
 class Timer:
     """One transition of the present state. It is `age` into its `life`, both measured under the latest law."""
 
-    __slots__ = ("age", "due", "law", "life", "running", "since", "transition")
+    __slots__ = ("age", "due", "law", "life", "running", "since", "speeds", "transition")
 
     def __init__(self, transition: Transition) -> None:
         self.transition = transition
         self.law: Law | None = None
+        self.speeds: Speeds = ()
         self.running = False
         self.age = self.life = self.since = 0.0
         self.due = math.inf
 
-    def run(self, law: Law | None, equipment: Equipment) -> None:
+    def run(self, law: Law | None, speeds: Speeds, equipment: Equipment) -> None:
         """Go on under this law; None stands still."""
-        if self.running and law == self.law:
+        if self.running and law == self.law and speeds == self.speeds:
             return
-        now = equipment.clock.now
+        now, switcher = equipment.clock.now, equipment.switcher
         if self.running:
-            self.age += now - self.since
-        self.running, self.since, self.due = law is not None, now, math.inf
+            self.age += max((switcher.age_at(now, self.speeds) if self.speeds else now) - self.since, 0.0)
+        self.since = switcher.age_at(now, speeds) if speeds else now
+        self.running, self.speeds, self.due = law is not None, speeds, math.inf
         if law is None:
             return
         if self.law is None:
@@ -43,8 +46,10 @@ class Timer:
             self.age = _same_wear(self.age, self.law, law)
             self.life = law.value if isinstance(law, Const) else _same_wear(self.life, self.law, law)
         self.law = law
-        self.due = now + max(self.life - self.age, 0.0)
-        if isinstance(law, Const):
+        self.due = self.since + max(self.life - self.age, 0.0)
+        if speeds:
+            self.due = max(switcher.time_at(self.due, speeds), now)
+        elif isinstance(law, Const):
             self.due = equipment.clock.instant(self.due)
 
 
@@ -57,10 +62,6 @@ def _same_wear(age: float, old: Law, new: Law) -> float:
         return float(new.age(hazard))
     whole = float(old.age(_LEAST_HAZARD))
     return min(age / whole, 1.0) * float(new.age(_LEAST_HAZARD)) if whole else 0.0
-
-
-def _rate(law: Law | None) -> float:
-    return law.rate if isinstance(law, Exponential) else 0.0
 
 
 class ElementProcess:
@@ -127,9 +128,8 @@ class ElementProcess:
         frozen = equipment.waiting[self.index] == Reserve.COLD and self.state not in self.element.down
         modes, due = equipment.coming_modes(self.index), math.inf
         for timer in self._timers:
-            laws = timer.transition.laws
-            law = laws[modes[0]] if len(modes) == 1 else max((laws[mode] for mode in modes), key=_rate)
-            timer.run(None if frozen else law, equipment)
+            law, speeds = equipment.blueprint.pace(timer.transition, modes)
+            timer.run(None if frozen else law, speeds, equipment)
             due = min(due, timer.due)
         self.alarm.set(due)
 
@@ -137,17 +137,10 @@ class ElementProcess:
         equipment = self._equipment
         if not self._timers:
             self._enter(UP)
+        elif self.element.upkeep is not None:
+            self.fail()
         else:
-            timer = min(self._timers, key=lambda timer: timer.due)
-            law = timer.transition.laws[equipment.mode(self.index)]
-            if law != timer.law and not equipment.luck.succeeds(_rate(law) / _rate(timer.law)):
-                # Under a silent cycle it ran at its highest rate, and this ring does not count.
-                self._timers[self._timers.index(timer)] = Timer(timer.transition)
-                self.tune()
-            elif self.element.upkeep is not None:
-                self.fail()
-            else:
-                self._enter(timer.transition.target)
+            self._enter(min(self._timers, key=lambda timer: timer.due).transition.target)
         equipment.settle(alarm)
 
 

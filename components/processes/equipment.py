@@ -107,9 +107,9 @@ class Equipment:
     def mode(self, node: int) -> int:
         return self._mode_in(node, self.switcher.mode)
 
-    def coming_modes(self, node: int) -> list[int]:
+    def coming_modes(self, node: int) -> tuple[int, ...]:
         """The modes that the node can be in before the next event."""
-        return [self._mode_in(node, mode) for mode in self.switcher.coming_modes]
+        return tuple([self._mode_in(node, mode) for mode in self.switcher.coming_modes])
 
     def _mode_in(self, node: int, mission_mode: int) -> int:
         if node in self._pins:

@@ -19,7 +19,7 @@ from components.text import Text
 from explore.engines.answers import Answer, EngineError, Estimate, Request
 from explore.engines.sampling.intervals import REPLICATES
 from explore.engines.sampling.long_run import aged, plan_window
-from explore.engines.sampling.recovery import never_fails, never_recovers
+from explore.engines.sampling.recovery import leaves_nothing_to_chance, never_fails, never_recovers
 from explore.engines.sampling.runs import Batch, GammaLifeRun, LongRun, MissionRun, MttfRun, ReliabilityRun, Run, Sums
 from explore.engines.sampling.samplers import Simulator, Window
 
@@ -57,6 +57,7 @@ class _Driver:
         self.time_limit = settings.time_limit or (math.inf if settings.histories else DEFAULT_TIME_LIMIT)
         self.started = time.perf_counter()
         self.infallible = not simulator.steered and never_fails(model)
+        self.foregone = not simulator.steered and leaves_nothing_to_chance(model)
         self.jobs: list[_Job] = []
         self.result = Answer()
 
@@ -171,7 +172,7 @@ class _Driver:
     def _goal(self, run: Run, batch: int) -> float:
         precision = self.precision or self.simulator.pace.precision
         extras = min(4 / precision**2, _BATCHES_FOR_EXTRAS * batch)
-        if self.infallible or not run.measures:
+        if self.infallible or not run.measures or (self.foregone and run.purpose in ("reliability", "mission")):
             return min(extras, self.histories or extras)
         # With no precision to reach, a run still stops once more histories can change nothing.
         goal = run.sums.histories * run.shortfall(self.precision or 1e-100)

@@ -61,6 +61,19 @@ def never_fails(model: Model) -> bool:
     return bool(view.up.get(model.system))
 
 
+def leaves_nothing_to_chance(model: Model) -> bool:
+    """Whether every history is the same."""
+    elements, switches = model.elements.values(), [standby.switch for standby in model.standbys.values()]
+    upkeeps = [element.upkeep for element in elements if element.upkeep]
+    laws = [law for element in elements for step in element.transitions for law in step.laws]
+    laws += [upkeep.repair for upkeep in upkeeps] + [switch.time for switch in switches]
+    laws += [rule.after for rule in model.rules] + [stock.lead_time for stock in model.stocks]
+    laws += [phase.time for phase in model.mission.cycle]
+    chances = {upkeep.hidden for upkeep in upkeeps} | {switch.success for switch in switches}
+    chances |= {rule.chance for rule in model.rules}
+    return chances <= {0, 1} and not _shocked(model) and all(law is None or isinstance(law, Const) for law in laws)
+
+
 def _shocked(model: Model) -> set[int]:
     return {member for group in model.groups.values() if any(group.shock or ()) for member in struck_members(group)}
 

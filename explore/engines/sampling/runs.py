@@ -19,6 +19,7 @@ from explore.engines.sampling.samplers import Purpose, Sampler, Watch, Window
 
 Batch = tuple[int, int]  # its first history, and how many
 
+_HOPELESS = 1e-3  # a reliability
 _STEPS_PER_OCTAVE = 256
 _OCTAVES = 128  # centred on one hour
 
@@ -120,6 +121,13 @@ class ReliabilityRun(Run):
         counts, failed = self.sums.added["sets"]
         unreliability = chance(failed, counts, self.sampler.weighted)
         return {"unreliability": unreliability, "reliability": unreliability.opposite()}
+
+    def shortfall(self, precision: float) -> float:
+        # Unless told otherwise, it is enough to know that failure is all but certain.
+        settings = self.request.settings
+        if not (settings.precision or settings.histories) and self.figures()["reliability"].high < _HOPELESS:
+            return 0.0
+        return super().shortfall(precision)
 
     def add_extras(self, answer: Answer) -> None:
         times, histories = self.request.curve_times, self.sums.histories

@@ -136,6 +136,13 @@ def test_an_unreachable_precision_ends_at_the_default_time(monkeypatch):
     assert sum("time limit of 0.05 s" in warning for warning in answer.warnings) == 2
 
 
+def test_a_hopeless_reliability_is_pursued_only_on_request():
+    brief = run(["reliability"], Drawn(1, rate=1))
+    assert brief.measures["reliability"].high < 1e-3
+    assert (brief.measures["reliability"].histories < 20_000, brief.warnings) == (True, [])
+    assert run(["reliability"], Drawn(1, rate=0.09), precision=0.3).measures["reliability"].spread <= 0.3
+
+
 def test_an_interrupt_keeps_what_was_gathered():
     calls = itertools.count()
 
