@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import platform
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -22,12 +23,14 @@ from explore.engines.compute import Pool, open_pool
 from explore.report import sheets, terminal
 from explore.report.folder import RunFolder, WriteError
 from explore.report.page import Page
-from explore.studies.result import FORMAT, Result, plain
+from explore.report.records import to_json
+from explore.studies.result import FORMAT, Result
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _LIBRARIES = ("numpy", "scipy", "numba", "simpy", "optuna", "pandas", "hydra-core", "pydantic")
+_PASSWORD = re.compile(r"(?i)(?<=://)[^/]*:.*(?=@)|(?<=password=)[^&]+")  # in the URL of a database
 _OPTIONS = """\
 keys, besides those of the design file:
   engine=auto|exact|simulate|simpy   engine.precision=0.01   engine.histories=N   engine.seed=N
@@ -48,12 +51,14 @@ def warn(warning: Text, lang: Language) -> None:
 
 
 def print_json(data: Any) -> None:
-    # Where the output is not UTF-8, escapes keep it valid JSON in any encoding.
-    print(_json(data, ascii_only=(sys.stdout.encoding or "").lower() != "utf-8"), end="")
+    _print_encoded(to_json(data))
 
 
-def _json(data: Any, ascii_only: bool = False) -> str:
-    return json.dumps(plain(data), indent=2, ensure_ascii=ascii_only, allow_nan=False) + "\n"
+def _print_encoded(text: str) -> None:
+    """Where the output is not UTF-8, escapes keep it valid JSON in any encoding."""
+    if (sys.stdout.encoding or "").lower() != "utf-8":
+        text = re.sub(r"[^\x00-\x7f]+", lambda signs: json.dumps(signs[0])[1:-1], text)
+    print(text, end="")
 
 
 class Run:
@@ -82,13 +87,13 @@ class Run:
 
         If the folder cannot be written, the result is still printed before the error is raised.
         """
-        lang, data = self.design.options.lang, result.to_dict()
+        lang, record = self.design.options.lang, to_json(result.to_dict())
         try:
-            self._save(result, data, page, {"result": result.to_frame(), **(tables or {})}, files or {})
+            self._save(result, record, page, {"result": result.to_frame(), **(tables or {})}, files or {})
         except WriteError as error:
             raise SrnError(f"{error}. The result is not saved in full; output=DIR chooses another folder") from error
         finally:
-            print_json(data) if self.args.json else terminal.show(page, lang)
+            _print_encoded(record) if self.args.json else terminal.show(page, lang)
             sys.stdout.flush()
             for warning in page.warnings:
                 warn(warning, lang)
@@ -97,14 +102,14 @@ class Run:
     def _save(
         self,
         result: Result,
-        data: dict[str, Any],
+        record: str,
         page: Page,
         tables: Mapping[str, pd.DataFrame],
         files: Mapping[str, str | bytes],
     ) -> None:
         options, write = self.design.options, self.folder.write
-        write("result.json", _json(data))
-        write("run.json", _json(self._record()))
+        write("result.json", record)
+        write("run.json", to_json(self._provenance()))
         template, resolved = standalone(self.design), {"name": self.design.name, **self.design.resolved}
         if template != resolved:  # variants and a search may work through the references
             write("template.yaml", to_yaml(template))
@@ -121,14 +126,14 @@ class Run:
 
             write("report.html", render(result, page, options.lang))
 
-    def _record(self) -> dict[str, Any]:
+    def _provenance(self) -> dict[str, Any]:
         """What it takes to do this run again."""
         from importlib.metadata import version
 
         versions = {"srn": explore.__version__, "python": platform.python_version()}
         return {
             "format": FORMAT,
-            "command": self.args.command_line,
+            "command": [_PASSWORD.sub("***", word) for word in self.args.command_line],
             "started": self.started.isoformat(timespec="seconds"),
             "seed": self.design.engine.seed,
             "engine": self.design.engine.model_dump(),

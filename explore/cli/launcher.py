@@ -1,6 +1,5 @@
 """`srn sweep -m`: one Hydra job for each point, on the launcher that the user chooses."""
 
-import json
 import pickle
 import sys
 from collections.abc import Mapping, Sequence
@@ -11,7 +10,7 @@ from typing import Any
 
 from explore.design.design import Design
 from explore.report.folder import write_atomically
-from explore.studies.result import plain
+from explore.report.records import to_json
 from explore.studies.sweep import Point, evaluate_point, grid
 
 _CONFIG = "srn_sweep"
@@ -29,7 +28,7 @@ class _Job:
     def __call__(self, config: Any) -> None:
         point, folder = evaluate_point(self.design, self.points[config.point]), self.folder / str(config.point)
         record = point.evaluation.to_dict() if point.evaluation else {"error": point.error}
-        write_atomically(folder / "result.json", json.dumps(record | {"overrides": plain(point.overrides)}, indent=2))
+        write_atomically(folder / "result.json", to_json(record | {"overrides": point.overrides}))
         write_atomically(folder / _HANDOVER, pickle.dumps(point))
 
 

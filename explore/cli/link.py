@@ -9,7 +9,9 @@ from components.errors import SrnError
 from components.spelling import suggestion
 from explore.cli import DONE
 from explore.cli.delivery import print_json
+from explore.cli.plain import add_plain_arguments, plain_options
 from explore.design import load
+from explore.design.options import RunOptions
 from explore.design.quantities import Kind, quantity
 from explore.report import terminal
 from explore.report.page import Page
@@ -35,26 +37,24 @@ formulas and their keys (all take lang=en|ru):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("formula", metavar="FORMULA", nargs="?", help=", ".join(_FORMULAS))
-    parser.add_argument("values", metavar="key=value", nargs="*", default=[])
-    parser.add_argument("--json", action="store_true", help="print the figures as JSON, and nothing else")
+    add_plain_arguments(parser, "the formula's inputs")
     lines = (f"{'':17}{name}: {first}, {second}" for name, (first, second, _) in formulas.TESTABILITY.items())
     parser.epilog = _HELP.format(indicators="\n".join(lines))
     parser.set_defaults(print_help=parser.print_help)
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.formula is None:
+    if args.formula is None and not args.json:
         args.print_help()
         return DONE
     if args.formula not in _FORMULAS:
-        raise SrnError(f"there is no formula {args.formula!r}{suggestion(args.formula, _FORMULAS)}")
+        raise SrnError(f"begin with the name of a formula{suggestion(args.formula or '', _FORMULAS)}")
     keys, compute, page = _FORMULAS[args.formula]
-    values = _Values(args.values, (*keys, "lang"))
-    lang = values.texts.pop("lang", "en")
-    if lang not in ("en", "ru"):
-        raise SrnError(f"lang is {lang!r}; choose en or ru")
+    run_keys = [word for word in args.overrides if word.partition("=")[0] in RunOptions.model_fields]
+    options = plain_options(run_keys)
+    values = _Values([word for word in args.overrides if word not in run_keys], keys)
     data = {"format": FORMAT, "formula": args.formula} | compute(values)
-    print_json(data) if args.json else terminal.show(page(data), "ru" if lang == "ru" else "en")
+    print_json(data) if args.json else terminal.show(page(data), options.lang)
     return DONE
 
 

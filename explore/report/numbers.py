@@ -22,7 +22,7 @@ def number(value: float, digits: int = 4) -> Figure:
     """`digits` significant digits, in plain form between 0.001 and a million."""
     if not math.isfinite(value):
         return Figure("—" if math.isnan(value) else "∞" if value > 0 else "-∞")
-    if value == 0 or 1e-3 <= abs(value) < 1e6:
+    if value == 0 or (abs(rounded(value, digits)) >= 1e-3 and abs(value) < 1e6):
         decimals = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
         written = f"{value:.{max(decimals, 0)}f}"
         return Figure(written.rstrip("0").rstrip(".") if "." in written else written)

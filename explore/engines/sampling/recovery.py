@@ -43,7 +43,7 @@ def never_recovers(model: Model) -> Text | None:
     blocks = list(dict.fromkeys(model.nodes[index].block for index in lost))
     if not blocks:
         return Text("the system is never up")
-    names = ", ".join(blocks[:3]) + (", …" if len(blocks) > 3 else "")
+    names = ", ".join(blocks[:3]) + (f" (+{len(blocks) - 3})" if len(blocks) > 3 else "")
     return Text("the system does not keep coming back up, as it can lose {blocks} for good", blocks=names)
 
 

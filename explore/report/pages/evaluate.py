@@ -102,6 +102,8 @@ def _method_notes(evaluation: Evaluation, shown: dict[str, Estimate]) -> list[Te
         remarks[Text("not given: {reason}", reason=reason)].append(name)
     notes = [Text("{names}: {remark}.", names=_in_short(n, solved), remark=remark) for remark, n in remarks.items()]
     counts = [Text("{count:,} ({names})", count=count, names=_in_short(n, solved)) for count, n in histories.items()]
+    if len(counts) == 1:
+        counts = [Text("{count:,}", count=next(iter(histories)))]
     return [*notes, Text("Histories: {counts}.", counts=numbers.listed(counts))] if counts else notes
 
 

@@ -20,7 +20,7 @@ Measures over a mission of {time}: Показатели за время {time}
 "engine {engine}, seed {seed}, 95% interval": "решатель {engine}, начальное число {seed}, 95%-й доверительный интервал"
 "Histories: {counts}.": "Число реализаций: {counts}."
 All measures: Все показатели
-"not given: {reason}": "не приводится: {reason}"
+"not given: {reason}": "расчёт невозможен: {reason}"
 Group: Группа
 Level: Уровень
 Chance: Вероятность

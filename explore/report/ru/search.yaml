@@ -99,7 +99,7 @@
 
 # Remarks
 "No design has a better {measure} than {value}.": "Ни у одного варианта показатель «{measure}» не лучше, чем {value}."
-"The run folder has the chosen designs as files to evaluate: {files}": "Выбранные варианты сохранены в папке запуска как готовые к расчёту файлы: {files}"
+"The run folder has the chosen designs as files to evaluate: {files}": "Выбранные варианты сохранены в папке результатов как готовые к расчёту файлы: {files}"
 "No difference is made to this layout by: {keys}.": "На этот вариант не влияют: {keys}."
 "Skipped ({count}): {reason}": "Пропущено ({count}): {reason}"
 "The search was interrupted: this is the best so far.": "Поиск прерван: показано лучшее из найденного."

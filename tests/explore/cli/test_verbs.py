@@ -215,3 +215,8 @@ def test_check_finds_a_cascade_that_never_settles(srn, when):
     Path("d.yaml").write_text(json.dumps({"mission": {"time": 1}, "blocks": blocks, "system": "s"}))
     finished = srn("check", "d.yaml")
     assert (finished.status, "ping" in finished.err, "pong" in finished.err) == (2, True, True)
+
+
+def test_a_password_is_not_recorded(srn):
+    srn("evaluate", "duty_cycle", "search.storage=postgresql://anna:s3cr@t@localhost/srn", "output=run", "report=false")
+    assert "search.storage=postgresql://***@localhost/srn" in json.loads(Path("run/run.json").read_bytes())["command"]

@@ -1,7 +1,10 @@
 import errno
 import io
+import json
+import math
 import os
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -9,6 +12,7 @@ import pytest
 from explore.report import sheets, terminal
 from explore.report.folder import RunFolder, WriteError, write_atomically
 from explore.report.page import Cell, Column, Page, Table
+from explore.report.records import to_json
 
 HOSTILE = ["=1+1", "+SUM(A1)", "-2+3", "@x", "[bold red]x[/]", "\x1b[2Jx"]
 PAGE = Page("=title", Cell("[/]"), [Table("t", [Column("=name")], [[name] for name in HOSTILE])])
@@ -63,3 +67,10 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
     with pytest.raises(WriteError, match="No space left"):
         write_atomically(tmp_path / "a", "new")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "old"}
+
+
+def test_json_has_a_row_to_a_line_and_no_bare_infinity():
+    data = {"format": 1, "measures": {"a": {"value": math.inf}}, "rows": [{"имя": [1, np.float32(2)]}, {}], "none": {}}
+    text = to_json(data)
+    assert json.loads(text) == data | {"measures": {"a": {"value": "inf"}}}
+    assert '    {"имя": [1, 2.0]},' in text.splitlines()
