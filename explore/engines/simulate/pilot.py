@@ -131,7 +131,8 @@ class Pilot:
             return None
         if goal.window and goal.window.may_stick:
             self._refuse_sticking(program, goal, tilting)
-        return replace(plain, tilting=tilting, cycles=cycles, window=goal.window)
+        watches_end = "point_availability" in self.request.measures
+        return replace(plain, tilting=tilting, cycles=cycles, window=goal.window, watches_end=watches_end)
 
     def _run(
         self, program: Program, goal: _Goal, count: int, tilting: dict[str, Any] | None, most_work: float

@@ -41,6 +41,8 @@ class CompiledSampler:
     tilting: dict[str, Any] | None = None
     cycles: Question | None = None  # of regeneration
     window: Window | None = None
+    # Tilts that were not trained for the mission's end give it wild weights, which are not to pass for a warning.
+    watches_end: bool = True
 
     @property
     def weighted(self) -> bool:
@@ -84,7 +86,7 @@ class CompiledSampler:
         return Missions(
             events,
             weights * np.asarray(run.downtime),
-            weights * (np.asarray(run.last_outage) >= 0),
+            weights * (np.asarray(run.last_outage) >= 0) * self.watches_end,
             levels,
             np.reshape(np.asarray(run.curve_sums), (2, -1)) if watch.curve_times else None,
             np.reshape(np.asarray(run.node_sums), (-1, NODE_COLUMNS)) if watch.statistics else None,
