@@ -1,4 +1,4 @@
-# A data tract of 3,200 km. The terminals, line, station, dropouts and group device are those of Kydyrniyazova's
+# A data tract of 3,200 km. The codec, modem, line, station, dropouts and group device are those of Kydyrniyazova's
 # worked example. The switch, the requirements, and all mass, cost and power are illustrative.
 name: Data tract, 3200 km
 
@@ -18,14 +18,9 @@ mission:
   time: 12 h
 
 blocks:
-  # A codec and a modem at either end: four units in series, each with an MTBF of 500 h and an MTTR of 20 min. As in the
-  # worked example they count as one element of the same rate and availability, which keeps the switched tracts small.
-  terminals:
-    failure_rate: 4 / 500 h
-    availability: (500 h / (500 h + 20 min))^4
-    mass: 20 kg
-    cost: 140
-    power: 100 W
+  # Terminal equipment; a channel has one of each at either end.
+  codec: {mtbf: 500 h, mttr: 20 min, mass: 6 kg, cost: 40, power: 30 W}
+  modem: {mtbf: 500 h, mttr: 20 min, mass: 4 kg, cost: 30, power: 20 W}
 
   # The communication line: the cable, the transmission system, and the short dropouts of one circuit.
   line:
@@ -40,7 +35,7 @@ blocks:
     shared: ${params.routings.${params.routing}.system}
   dropout: {failure_rate: 0.036394, availability: 0.99954, cost: 20}
   circuit: {series: [line, station, dropout]}
-  channel: {series: [terminals, circuit]}
+  channel: {series: {codec: 2, modem: 2, circuit: 1}}
 
   # What joins redundant channels: a group device at either end, or a switch.
   group_device: {mtbf: 1500 h, mttr: 1.5 h, mass: 12 kg, cost: 90, power: 60 W}

@@ -6,4 +6,4 @@ blocks:
       circuit: ${params.channels}
     reserve: hot
     switch: {executive: contacts, control: controller}
-  tract: {series: [terminals, circuits]}
+  tract: {series: {codec: 2, modem: 2, circuits: 1}}

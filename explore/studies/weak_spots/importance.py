@@ -82,7 +82,7 @@ class Ranking:
         self._over_time = True  # whether `outer` holds at all times, and not just at the last
         self._failures = self._downtime = 0.0
         self._measure = "unavailability" if long_run else "point_availability"
-        self._quick, self._watching, self._long = Allowance(150, 200_000), Allowance(120, 190_000), Allowance(9, 2000)
+        self._quick, self._watching, self._long = Allowance(150, 200_000), Allowance(120, 190_000), Allowance(30, 2000)
         self._chances: dict[str, Estimate] = {}  # that a large part is down, by generic path
 
     def weigh_parts(self) -> None:
@@ -301,17 +301,19 @@ class Ranking:
         """The probability that the module is down with each node lost, and perfect. A large module has no `effort`."""
 
         def down(changed: Model) -> Estimate | None:
-            if effort is None:
-                return self._down(changed) if self._long.take(len(module.nodes)) else None
-            chances = self._solved(changed, states=effort.states) if self._quick.take(effort.work) else None
-            return Estimate.exact(float(chances.down[-1])) if chances else None
+            if effort and self._quick.take(effort.work) and (chances := self._solved(changed, states=effort.states)):
+                return Estimate.exact(float(chances.down[-1]))
+            # Setting one copy apart can make a small chain large. That is followed up once compiled code is loaded.
+            if (effort is None or self.solver.has_enlarged) and self._long.take(len(module.nodes)):
+                return self._down(changed)
+            return None
 
         # To lose a part of a series is to lose the series, but for the work that the part gives a crew or a stock.
         series = {part: whole for part, whole in series_of(module).items() if module.elements[part].upkeep == Upkeep()}
         if_lost = cache(lambda node: down(changes.lost(module, node)))
         for node in nodes:
             if not (perfect := down(changes.perfect(module, node))) or not (lost := if_lost(series.get(node, node))):
-                return  # the allowance is spent, or setting one copy apart has made the chain too large
+                return
             yield node, lost, perfect
 
     def _watched(self, module: Model, node: int, effort: _Effort) -> list[Influence]:

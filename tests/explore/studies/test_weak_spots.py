@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from scipy.integrate import quad
 
+import explore
 from explore.design import load, shipped_designs
 from explore.engines import choice
 from explore.engines.answers import Request
@@ -355,3 +356,11 @@ def test_shipped_design(name):
 def test_random_design(seed):
     limits = ("engine.histories=2000", "engine.states=3000")
     check_consistency(spots_of(random_design(seed, markov=seed % 4 > 0), *limits, complete=False))
+
+
+def test_blocks_that_make_a_small_chain_large_when_set_apart_are_still_ranked():
+    layout = {"structure": "switched_channels", "params.routing": "separate_systems"}
+    result = explore.evaluate("tract", layout)
+    perfect = explore.evaluate("tract", layout | {"blocks.line.failure_rate": 0, "measures": ["unavailability"]})
+    ratio = result.measures["unavailability"].value / perfect.measures["unavailability"].value
+    assert result.weak_spots.by_path["line"].reduction_worth == pytest.approx(ratio, rel=1e-6)
