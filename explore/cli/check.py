@@ -15,6 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     design = load(args.design, args.overrides)
+    if design.search and (design.search.vary or design.search.redundancy):
+        from explore.search.optimize import Search
+
+        Search(design)  # it refuses what optimize would
     inventory = check(design)
     Run(args, design).deliver(inventory, page(inventory))
     return DONE

@@ -33,9 +33,9 @@ _LIBRARIES = ("numpy", "scipy", "numba", "simpy", "optuna", "pandas", "hydra-cor
 _PASSWORD = re.compile(r"(?i)(?<=://)[^/]*:.*(?=@)|(?<=password=)[^&]+")  # in the URL of a database
 _OPTIONS = """\
 keys, besides those of the design file:
-  engine=auto|exact|simulate|simpy   engine.precision=0.01   engine.histories=N   engine.seed=N
-  engine.threads=N   engine.time_limit=SECONDS   compute=local|dask   measures=[a,b]
-  output=DIR   report=false   xlsx=true   lang=en|ru"""
+  engine=auto|exact|simulate|simpy   engine.precision=0.01   engine.histories=N
+  engine.seed=N   engine.threads=N   engine.time_limit=SECONDS   measures=[a,b]
+  compute=local|dask   output=DIR   report=false   xlsx=true   lang=en|ru"""
 
 
 def add_design_arguments(parser: argparse.ArgumentParser) -> None:

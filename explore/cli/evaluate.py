@@ -12,7 +12,7 @@ from explore.studies.result import frame
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_design_arguments(parser)
-    parser.epilog = f"{parser.epilog}   methods=all (hand formulas beside the true value)"
+    parser.epilog = f"{parser.epilog}\n  methods=all (hand formulas beside the true value)"
 
 
 def run(args: argparse.Namespace) -> int:

@@ -10,6 +10,7 @@ from components.text import Text
 from explore.cli import DONE, NOT_MET
 from explore.cli.delivery import Run, add_design_arguments
 from explore.design import load, standalone, to_yaml
+from explore.design.decoding import user_path
 from explore.report.folder import WriteError
 from explore.report.pages.optimize import file_names, page
 from explore.search.archive import STUDY_FILE, Archive
@@ -17,8 +18,9 @@ from explore.search.optimize import Search
 from explore.search.result import Layout
 
 _KEYS = """
-  search.method=auto|exhaustive|optuna|stepwise   search.trials=N   search.time_limit=SECONDS
-  search.resume=RUN_FOLDER   search.storage=URL   search.study=NAME   sampler=nsga2|tpe|random   sampler.seed=N"""
+  search.method=auto|exhaustive|optuna|stepwise   search.trials=N
+  search.time_limit=SECONDS   search.resume=RUN_FOLDER   search.storage=URL
+  search.study=NAME   sampler=nsga2|tpe|random   sampler.seed=N"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +51,8 @@ def _open_study(search: Search, this_run: Run) -> Archive:
     if search.spec.storage:
         return search.open(None)
     output = search.design.options.output
-    folder = Path(output).expanduser() if output else None
-    earlier = Path(search.spec.resume).expanduser() if search.spec.resume else None
+    folder = user_path(output) if output else None
+    earlier = user_path(search.spec.resume) if search.spec.resume else None
     if (
         folder
         and (folder / STUDY_FILE).is_file()

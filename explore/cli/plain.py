@@ -7,7 +7,7 @@ from pathlib import Path
 from components.text import Text
 from explore.cli.delivery import print_json, warn
 from explore.design.composing import SUFFIXES
-from explore.design.decoding import is_folder
+from explore.design.decoding import is_folder, user_path
 from explore.design.options import RunOptions
 from explore.design.overrides import parse_overrides
 from explore.design.problems import Problems
@@ -46,7 +46,7 @@ def write_design(target: Path, content: str, options: RunOptions, as_json: bool,
 
 def design_target(file: str | None, options: RunOptions, stem: str) -> Path:
     """The file that was named, or else the file or folder that `output=` names, or else this folder."""
-    target = Path(file or options.output or ".").expanduser()
+    target = user_path(file or options.output or ".")
     if target.suffix.lower() in SUFFIXES:
         return target
     return target.with_name(f"{target.name}.yaml") if file and not is_folder(target) else target / f"{stem}.yaml"

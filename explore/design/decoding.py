@@ -27,6 +27,14 @@ def is_file(path: Path) -> bool:
     return _asks(path.is_file) or _asks(path.is_fifo)
 
 
+def user_path(text: str) -> Path:
+    """A shell leaves the ~ of `output=~/runs` as it is."""
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:  # there is no such user
+        return Path(text)
+
+
 def files_in(folder: Path) -> list[Path]:
     return sorted(folder.glob("*.*")) if is_folder(folder) else []
 

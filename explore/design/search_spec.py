@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
 
 from components.measures import MEASURES
+from components.spelling import suggestion
 
 Method = Literal["auto", "optuna", "exhaustive", "stepwise"]
 SamplerName = Literal["nsga2", "tpe", "random"]
@@ -53,7 +54,8 @@ class Redundancy(_Spec):
     @field_validator("of", mode="before")
     @classmethod
     def _one_or_several(cls, given: object) -> object:
-        return [given] if isinstance(given, str) else given
+        names = given if isinstance(given, list) else [given]
+        return [str(name) if type(name) is int else name for name in names]  # a part may be named by its number
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -81,7 +83,7 @@ class SearchSpec(_Spec):
     def _measures(cls, given: str | list[str]) -> str | list[str]:
         for name in _listed(given):
             if name not in MEASURES:
-                raise ValueError(f"{name!r} is not a measure; choose from {', '.join(MEASURES)}")
+                raise ValueError(f"{name!r} is not a measure{suggestion(name, MEASURES)}")
         return given
 
     @model_validator(mode="after")

@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from components.errors import SrnError
+from explore.design.decoding import user_path
 
 _DEFAULT_PARENT = Path("outputs")
 _RECORD = "run.json"
@@ -55,7 +56,7 @@ class RunFolder:
 
     def __init__(self, verb: str, name: str, output: str | None = None) -> None:
         self._title = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{verb}_{file_name(name)}"
-        self._output = None if output is None else Path(output).expanduser()
+        self._output = None if output is None else user_path(output)
         self._written = {_RECORD}
 
     @cached_property

@@ -66,6 +66,8 @@ class Search:
                 raise SrnError(f"{design.path}: a design is data, so search.{key} is given on the command line only")
             if getattr(spec, key):  # nor is it saved with the design, least of all with a password in it
                 design = vary(design, {f"search.{key}": None})
+        fixed = {key: [value] for key, value in design.overrides.items() if key in spec.vary and value is not None}
+        spec = spec.model_copy(update={"vary": spec.vary | fixed})  # an override wins over the file, here as elsewhere
         self.design, self.spec = design, spec
         self.objectives = _objectives(design, spec)
         self.space = Space(design, spec)

@@ -53,8 +53,13 @@ class Sweep(Result):
         return [point.evaluation for point in self.points if point.evaluation is not None]
 
     @property
+    def size(self) -> int:
+        """The number of points, reached or not."""
+        return _size(self.axes)
+
+    @property
     def interrupted(self) -> bool:
-        return len(self.points) < _size(self.axes) or any(evaluation.interrupted for evaluation in self.evaluations)
+        return len(self.points) < self.size or any(evaluation.interrupted for evaluation in self.evaluations)
 
     def to_dict(self) -> dict[str, Any]:
         failed = {"format": FORMAT, "name": self.design.name, "seconds": 0.0, "measures": {}, "requirements": {}}
@@ -117,7 +122,8 @@ def sweep(
 
     def report(activity: Text, share: float | None = None) -> None:
         done = len(points)
-        progress(Text("Point {n} of {size}: {activity}", n=done + 1, size=size, activity=activity), done / size)
+        share = (done + (share or 0)) / size
+        progress(Text("Point {n} of {size}: {activity}", n=done + 1, size=size, activity=activity), share)
 
     work = partial(evaluate_point, design, progress=no_progress if pool.remote else report)
     try:

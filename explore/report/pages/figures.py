@@ -58,13 +58,12 @@ def settings(overrides: Mapping[str, Any]) -> str:
 
 def brief_value(measure: str, estimate: Estimate) -> str:
     """A value for a crowded table, with the half-width of its interval if that reaches its digits."""
-    value = numbers.value_of(MEASURES[measure].quantity, estimate)
-    small = estimate.smaller
+    kind, small = MEASURES[measure].quantity, estimate.smaller
+    value = numbers.value_of(kind, estimate)
     if estimate.method == "exact" or not _UNSEEN < estimate.spread < float("inf"):
         return value
-    return Text(
-        "{value} ± {half}", value=value, half=numbers.number(numbers.rounded((small.high - small.low) / 2, 2), 2)
-    )
+    half = numbers.rounded((small.high - small.low) / 2, 2)
+    return Text("{value} ± {half}", value=value, half=numbers.quantity(kind, half, 2))
 
 
 def headline_measures(evaluations: Sequence[Evaluation], first: Iterable[str] = ()) -> list[str]:

@@ -36,7 +36,7 @@ def page(sweep: Sweep) -> Page:
 
 
 def _verdict(sweep: Sweep, judged: bool) -> Cell:
-    total, done = len(sweep.points), len(sweep.evaluations)
+    total, done = sweep.size, len(sweep.evaluations)
     meeting = sum(evaluation.meets_requirements for evaluation in sweep.evaluations)
     text = Text("Points evaluated: {done} of {total}.", done=done, total=total)
     if not judged:

@@ -220,3 +220,13 @@ def test_check_finds_a_cascade_that_never_settles(srn, when):
 def test_a_password_is_not_recorded(srn):
     srn("evaluate", "duty_cycle", "search.storage=postgresql://anna:s3cr@t@localhost/srn", "output=run", "report=false")
     assert "search.storage=postgresql://***@localhost/srn" in json.loads(Path("run/run.json").read_bytes())["command"]
+
+
+def test_an_override_holds_a_key_that_the_search_would_vary(srn):
+    result = srn("optimize", "duty_cycle", "params.reserves=2", "--json", "report=false").json
+    assert (result["evaluations"], unreliabilities(result)) == (1, pytest.approx(DUTY_CYCLE[2:], rel=1e-9, abs=0))
+
+
+def test_check_refuses_a_faulty_search(srn):
+    finished = srn("check", "duty_cycle", "search.vary.params.reserves.min=9")
+    assert (finished.status, "params.reserves" in finished.err) == (2, True)
