@@ -20,7 +20,7 @@ Z = 1.959964
 UNSEEN = -math.log(0.025)
 # An interval is trusted once the relative variance of its variance is this small, as it is after 30 like events.
 _STEADY = 1 / 30
-_FEWEST_HISTORIES = 32
+FEWEST_HISTORIES = 32
 _FEW_DEGREES = (12.706, 4.303, 3.182, 2.776)
 
 
@@ -69,7 +69,7 @@ class Figure:
         if self.low == math.inf:
             return 0.0
         excess = self.precision / precision
-        return max(excess * excess, self.unsteadiness / _STEADY, _FEWEST_HISTORIES / histories)
+        return max(excess * excess, self.unsteadiness / _STEADY, FEWEST_HISTORIES / histories)
 
     def estimate(self) -> Estimate:
         other = self.complement

@@ -130,6 +130,7 @@ def _entangled(model: Model, lasting_only: bool = False) -> set[int]:
     With `lasting_only`, those whose marks may last for ever, so that it matters when they are lost.
     """
     found = _read(model)
+    claims = Counter(member for standby in model.standbys.values() for member in standby.members)
     for index, standby in model.standbys.items():
         beneath = _beneath(model, [index])
         perfect = replace(standby.switch, executive=None, time=None) == Switch()
@@ -140,7 +141,8 @@ def _entangled(model: Model, lasting_only: bool = False) -> set[int]:
         else:
             as_parallel = perfect and standby.reserve == Reserve.HOT and standby.switch.time is None
             marked = bool(standby.switch.cycles) or not (as_parallel or _alike(model, standby))
-        if marked or blind:
+        # A pooled spare may stay for good with the group that needed it first.
+        if marked or blind or any(claims[member] > 1 for member in standby.members):
             found |= beneath
     if lasting_only:
         found |= {member for group in model.groups.values() if group.shock for member in group.inputs}

@@ -13,7 +13,16 @@ from components.laws import Floats
 from components.model import Model
 from components.text import Text
 from explore.engines.answers import Answer, Curve, NodeStatistics, Request
-from explore.engines.sampling.intervals import UNSEEN, Figure, Statistic, binomial, chance, chance_of_moments, deal
+from explore.engines.sampling.intervals import (
+    FEWEST_HISTORIES,
+    UNSEEN,
+    Figure,
+    Statistic,
+    binomial,
+    chance,
+    chance_of_moments,
+    deal,
+)
 from explore.engines.sampling.long_run import unseen_downtime
 from explore.engines.sampling.samplers import Purpose, Sampler, Watch, Window
 
@@ -357,10 +366,12 @@ class LongRun(Run):
         unavailability = _widened(down.probability(), unseen)
         found = {"unavailability": unavailability, "availability": unavailability.opposite()}
         if not failures.any() or not uptime.any():
-            least = float(uptime.sum()) / UNSEEN
+            # Where histories may settle in different ways, a few quiet ones tell nothing of the others.
+            telling = not self.window.may_stick or self.sums.histories >= FEWEST_HISTORIES
+            least = float(uptime.sum()) / UNSEEN if telling else 0.0
             ready = unavailability.opposite().low * math.exp(-self.model.mission.operation / least) if least else 0.0
             return found | {
-                "failure_frequency": Figure(0.0, 0.0, UNSEEN / hours),
+                "failure_frequency": Figure(0.0, 0.0, UNSEEN / hours if telling else math.inf),
                 "mtbf": _at_least(least),
                 "operational_readiness": Figure(1 - down.value, ready, 1 - unavailability.low).with_complement(),
             }
