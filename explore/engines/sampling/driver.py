@@ -30,6 +30,7 @@ _BATCHES_FOR_EXTRAS = 20  # the most that incidental measures, curves, levels an
 # When no precision is asked for, a run that has cost this many batches makes do with so many times the default.
 _USUAL_BATCHES, _LAXITY = 100, 5
 _DOMINANT_SHARE = 0.1
+_FEWEST_WEIGHTED = 20_000  # histories, if they are cheap: a short run tends to miss the large weights, and stop low
 
 
 @dataclass(eq=False)
@@ -176,6 +177,8 @@ class _Driver:
             return min(extras, self.histories or extras)
         # With no precision to reach, a run still stops once more histories can change nothing.
         goal = run.sums.histories * run.shortfall(self.precision or 1e-100)
+        if run.sampler.weighted:
+            goal = max(goal, min(_FEWEST_WEIGHTED, _BATCHES_FOR_EXTRAS * batch))
         if self.precision and not self.request.settings.precision:
             goal = min(goal, max(_USUAL_BATCHES * batch, run.sums.histories * run.shortfall(_LAXITY * precision)))
         if not run.essential and not self.histories:
