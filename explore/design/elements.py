@@ -82,7 +82,7 @@ class ElementMaker:
                     self.problems.add(self.specs.key(name, *key), message)
 
     def _is_misspelt(self, mode: str, given: Mapping[str, Timing]) -> bool:
-        return any(nearest(other, [mode]) for other in given if other not in self.modes)
+        return any(nearest(other, [mode, _key_for(given, mode)]) for other in given if other not in self.modes)
 
     def _check_spelling(self, name: str, key: KeyPath, given: ByMode) -> None:
         """An entry for a mode that never occurs is harmless, unless it was meant for one that does."""

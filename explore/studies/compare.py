@@ -94,10 +94,11 @@ def variants_of(design: Design) -> dict[str, Design]:
 
 
 def name_designs(designs: Sequence[Design]) -> dict[str, Design]:
-    """Short names that tell the designs apart: their files' names, or else their own, or else numbered."""
+    """Short names that tell the designs apart: their files' names, their own, their paths, or else numbered."""
     stems = [design.path.stem if design.path else design.name for design in designs]
+    paths = [str(design.path or design.name) for design in designs]
     numbered = [f"{stem} ({number})" for number, stem in enumerate(stems, 1)]
-    choices = (stems, [design.name for design in designs], numbered)
+    choices = (stems, [design.name for design in designs], paths, numbered)
     return dict(zip(next(names for names in choices if len(set(names)) == len(designs)), designs, strict=True))
 
 
