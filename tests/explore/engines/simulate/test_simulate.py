@@ -14,7 +14,7 @@ from explore.engines.compute import Pool
 from explore.engines.sampling.samplers import Watch
 from explore.engines.simulate import solve
 from explore.engines.simulate.program import Program, Question
-from tests.engines.simulate.rare_designs import design, unit
+from tests.explore.engines.simulate.rare_designs import design, unit
 
 ORBIT = {"time": "7 y", "cycle": {"sun": "60 min", "eclipse": "35 min"}}
 

@@ -6,7 +6,7 @@ from explore.design import load
 from explore.design.options import EngineSettings
 from explore.engines.answers import Request
 from explore.engines.choice import solve
-from tests.engines.simulate.rare_designs import BY_QUADRATURE, MARKOV, design, unit
+from tests.explore.engines.simulate.rare_designs import BY_QUADRATURE, MARKOV, design, unit
 
 LONG = {"wide_repaired_vote", "irrelevant_bustle", "half_sets_of_pairs", "half_sets_with_a_single_point"}
 
