@@ -23,6 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     keys = [word for word in args.overrides if "=" not in word and word[:1] != "~"]
+    if named := next((word for word in args.overrides if word.startswith("key=") or word.endswith("=?")), None):
+        raise SrnError(f"{named}: name the key alone, as in srn require DESIGN blocks.unit.failure_rate")
     if len(keys) > 1:
         raise SrnError(
             f"name one key at a time, not {' and '.join(keys)}. To move several together, give them one param"

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
 from components.errors import SrnError
+from components.spelling import nearest
 from components.text import Text
 from explore.design import vary
 from explore.design.design import Design
@@ -87,9 +88,12 @@ def threshold(
     progress: Progress = no_progress,
 ) -> Threshold:
     """Look outwards from the key's present value, or `between` two values, and close in on each change of verdict."""
-    given = _present(design, key)
+    values = _values(design)
+    given = values.get(key)
     if given is None and not between:
-        raise SrnError(f"{key} has no number in the design. Check the key, give it one, or add --between LOW HIGH")
+        meant = " or ".join([other for other in values if other.startswith(f"{key}.")][:3]) or nearest(key, values, 0.9)
+        advice = f"did you mean {meant}?" if meant else "check the key, give it one, or add --between LOW HIGH"
+        raise SrnError(f"{key} has no number in the design; {advice}")
     try:
         numbers = [read_number(number) for number in (*(between or ()), *([] if given is None else [given]))]
     except ValueError as error:
@@ -110,14 +114,19 @@ def threshold(
     return Threshold(design, key, unit, present, hunt.ranges(), hunt.valid(), hunt.nearest())
 
 
-def _present(design: Design, key: str) -> Amount | None:
-    value: Any = design.resolved
-    for name in key.split("."):
-        if isinstance(value, list) and name.isdigit() and int(name) < len(value):
-            value = value[int(name)]
-        else:
-            value = value.get(name) if isinstance(value, dict) else None
-    return value if isinstance(value, int | float | str) and not isinstance(value, bool) else None
+def _values(design: Design) -> dict[str, Amount]:
+    """The design's single values by dotted key, with those that elements take from their parts."""
+
+    def leaves(key: str, value: Any) -> Iterator[tuple[str, Amount]]:
+        if isinstance(value, dict | list):
+            for name, inner in value.items() if isinstance(value, dict) else enumerate(value):
+                yield from leaves(f"{key}.{name}", inner)
+        elif isinstance(value, int | float | str) and not isinstance(value, bool):
+            yield key[1:], value
+
+    parts, blocks = (design.resolved.get(section) or {} for section in ("parts", "blocks"))
+    whole = {name: parts.get(str(block.get("part")), {}) | block for name, block in blocks.items() if block}
+    return dict(leaves("", {**design.resolved, "blocks": whole}))
 
 
 def _excesses(evaluation: Evaluation) -> list[float]:

@@ -79,8 +79,14 @@ def test_unreachable_and_always_met():
 
 
 def test_a_key_with_no_number_is_refused():
-    with pytest.raises(SrnError, match="has no number"):
+    with pytest.raises(SrnError, match=r"has no number in the design; did you mean blocks\.unit\.mtbf\?"):
         require(pair({"reliability": ">= 0.9"}, mtbf=1), "blocks.unit.mtfb")
+
+
+def test_a_key_may_come_from_a_part():
+    keys = {"mission": {"time": 1}, "parts": {"p": {"failure_rate": 1}}, "blocks": {"DD1.2": {"part": "p"}}}
+    design = load(keys | {"system": "DD1.2", "requirements": {"reliability": ">= 0.9"}})
+    assert require(design, "blocks.DD1.2.failure_rate").value == pytest.approx(-math.log(0.9), rel=1e-6)
 
 
 def series(requirements):
