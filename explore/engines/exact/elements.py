@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from explore.engines.exact.parts import ALTERNATES, FALL, RISE, STAYS_DOWN, STAY
 _FIRST_PERIODS = 32
 _MOST_PERIODS = 20_000  # gone through one by one, where a law's end keeps the rise from being smooth
 _DEAD = 600.0  # no hazard is followed further; at half of it the chance to survive is 1e-130
+_FAINT = 1e-250  # a hazard that may have lost its digits
 _GRID_STEP = 2.0**-7
 _PROBES = np.array([1e-6, 0.01, 0.7, 5.0, 30.0])
 
@@ -92,11 +94,15 @@ class _Carried:
         self.smooth = not any(isinstance(law, Uniform) for law in laws)
         self.carried = [0.0]  # the hazard at the start of each of those first periods
         self.rises: list[Floats] = []
-        # A hazard of 0 does not tell how old the element is.
-        ageless = any(isinstance(law, Const) or (isinstance(law, Uniform) and law.min > 0) for law in laws)
-        first = next(phase for phase, law in enumerate(laws) if law is not None)
-        if ageless or self._gain(first, np.zeros(1), rota.durations[first]) < 1e-250:
+        if any(isinstance(law, Const) for law in laws) or not self._has_a_start():
             raise self._refusal()
+
+    def _has_a_start(self) -> bool:
+        """A hazard of 0 does not tell how old the element is. The first phase may leave it so, if the next forgets."""
+        phases = [(law, time) for law, time in zip(self.laws, self.rota.durations, strict=True) if law and time]
+        if not phases or phases[0][0].hazard(phases[0][1]) > _FAINT:
+            return True
+        return any(law.age(_FAINT) < SAME_INSTANT * time for law, time in phases[1:2])
 
     def _refusal(self) -> EngineError:
         return EngineError(
@@ -108,7 +114,7 @@ class _Carried:
         law = self.laws[phase]
         if law is None or isinstance(law, Exponential):
             return np.zeros_like(hazard) + (law.rate * time if law else 0)
-        age = law.age(np.minimum(hazard, _DEAD))
+        age = np.where(hazard > 0, law.age(np.minimum(hazard, _DEAD)), 0)
         gain = law.hazard(age + time) - hazard
         # A small gain is lost in that difference, and is better had by Gauss's rule.
         rates = (law.intensity(age + time * (0.5 + side * math.sqrt(1 / 12))) for side in (-1, 1))
@@ -155,7 +161,7 @@ class _Carried:
             here = phases == phase
             hazard[here] = reached[rows[here]] + self._gain(phase, reached[rows[here]], offsets[here])
             if rate and law is not None:
-                intensity[here] = law.intensity(law.age(hazard[here]))
+                intensity[here] = law.intensity(np.where(hazard[here] > 0, law.age(hazard[here]), 0))
             reached = reached + self._gain(phase, reached, self.rota.durations[phase])
         return np.where(hazard < _DEAD / 2, hazard, np.inf), intensity
 
@@ -183,7 +189,7 @@ def _timer(laws: Sequence[Law | None], rota: Rota, path: str) -> _Scaled | _Carr
             speeds[phase] = law.rate / first.rate
         elif law is not None:
             ratios = first.age(_PROBES) / law.age(_PROBES)
-            if not 0 <= np.ptp(ratios) < 1e-11 * ratios[2] or (isinstance(law, Uniform) and law.min > 0):
+            if not 0 <= np.ptp(ratios) < 1e-11 * ratios[2]:
                 return _Carried(laws, rota, path)
             speeds[phase] = ratios[2]
     return _Scaled(first, speeds, rota)
@@ -238,8 +244,8 @@ def in_series(lifetimes: Sequence[Lifetime]) -> Lifetime:
 class Renewal(Part):
     """Fails and is repaired on its own. Its long run follows from the means; any time before needs constant rates."""
 
-    def __init__(self, life: Law, repair: Law) -> None:
-        self.life, self.repair = life.expectation, repair.expectation
+    def __init__(self, life: float, repair: float) -> None:
+        self.life, self.repair = life, repair
         self.pace = 1 / self.life + 1 / self.repair
 
     @property
@@ -260,8 +266,31 @@ class Renewal(Part):
         return Signal(chances, {FALL: chances[1] / self.life, RISE: chances[0] / self.repair} if query.flows else {})
 
 
+def _round_of_states(element: Element, mode: int) -> Renewal | None:
+    """The long run of a general element that has one way out of each state, and goes down once in each round."""
+    path, laws = [0], []
+    while len(set(path)) == len(path):
+        ways = [
+            (step.target, law) for step in element.transitions if step.source == path[-1] and (law := step.laws[mode])
+        ]
+        if len(ways) != 1:
+            return None
+        path.append(ways[0][0])
+        laws.append(ways[0][1])
+    again = path.index(path[-1])
+    downs, laws = [state in element.down for state in path[again:]], laws[again:]
+    life, repair = (
+        math.fsum(law.expectation for law, down in zip(laws, downs, strict=False) if down == side) for side in (0, 1)
+    )
+    falls = sum(after > before for before, after in pairwise(downs))
+    keeps_step = all(isinstance(law, Const) for law in laws)
+    return Renewal(life, repair) if falls == 1 and life and repair and not keeps_step else None
+
+
 def closed_form(element: Element, rota: Rota, first_failure: bool, long_run: bool) -> Part | None:
     """The element as a part, unless it needs a chain."""
+    if long_run and element.upkeep is None and not rota.clocks and (part := _round_of_states(element, rota.modes[0])):
+        return part
     leaving = [transition for transition in element.transitions if transition.source == 0]
     if 0 in element.down or any(transition.target not in element.down for transition in leaving):
         return None
@@ -282,4 +311,4 @@ def closed_form(element: Element, rota: Rota, first_failure: bool, long_run: boo
     if isinstance(life, Const) and isinstance(repair, Const):
         return None  # it keeps step with other clocks, so its mean alone would mislead
     memoryless = isinstance(life, Exponential) and isinstance(repair, Exponential)
-    return Renewal(life, repair) if long_run or memoryless else None
+    return Renewal(life.expectation, repair.expectation) if long_run or memoryless else None

@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from components.conditions import (
     SetState,
     readings,
 )
-from components.laws import Exponential, Law
+from components.laws import Const, Exponential, Law
 from components.model import WORK, Element, Group, Logic, Model, Reserve, Standby, Switch, Transition, Vote
 from components.text import Text
 from explore.engines.answers import EngineError
@@ -35,6 +36,8 @@ from explore.engines.sampling.samplers import Sampler, Simulator, Window
 
 _FORGETTING = 10.0  # time constants in a warm-up, after which exp(-10) of the start is left
 _WINDOW = 4.0  # warm-ups in a window
+_STEEP = 0.35  # a coefficient of variation, below which a rhythm outlasts the usual warm-up
+_EVEN_HAZARDS = -np.log(np.linspace(0.01, 0.99, 50))  # of evenly spread quantiles
 _PILOT = 2**40  # a history that no run reaches
 
 
@@ -177,6 +180,47 @@ def _life_memory(model: Model, element: Element, pinned: bool) -> float:
     return max(longest, _FORGETTING / float(decays.min()) if len(decays) else 0.0)
 
 
+@lru_cache(maxsize=256)
+def _variation(law: Law) -> float:
+    """About its coefficient of variation."""
+    if isinstance(law, Const | Exponential):
+        return float(isinstance(law, Exponential))
+    return float(np.std(law.age(_EVEN_HAZARDS))) / law.expectation
+
+
+def _rhythm_memory(model: Model, element: Element) -> float | None:
+    """How long an element that goes round in nearly fixed times keeps its step. None if it has no such rhythm."""
+    times: list[tuple[float, float]] = []  # the mean and the variation of each stay in a round
+    slips = 0.0  # the rate of the other ways out
+    for state in range(len(element.states)):
+        ways = [(_mean_rate(model, step), step) for step in element.transitions if step.source == state]
+        rate, step = max(ways, key=lambda way: way[0], default=(0.0, None))
+        if rate and step:
+            times.append((1 / rate, min(_variation(law) for law in step.laws if law)))
+            slips += sum(other for other, rival in ways if rival is not step)
+    if element.upkeep is not None:
+        if not (times and element.upkeep.repair and always_repaired(model, element)):
+            return None
+        times.append((element.upkeep.repair.expectation, _variation(element.upkeep.repair)))
+    turn, variance = sum(mean for mean, _ in times), sum((mean * variation) ** 2 for mean, variation in times)
+    if not times or variance > (_STEEP * turn) ** 2:
+        return None
+    decay = 2 * math.pi**2 * variance / turn**3 + slips  # of the first harmonic
+    return _FORGETTING / decay if decay else 0.0
+
+
+def _rhythm_memories(model: Model) -> list[tuple[float, str]]:
+    """Windows meet one rhythm in every phase. Only beside another does it matter that they began in step."""
+    found = ((_rhythm_memory(model, element), element.path) for element in model.elements.values())
+    rhythms = [(memory, path) for memory, path in found if memory is not None]
+    clocked = (
+        len(model.mission.cycle) > 1
+        or any(element.upkeep and element.upkeep.inspection for element in model.elements.values())
+        or any(stock.refill_every for stock in model.stocks)
+    )
+    return rhythms if len(rhythms) + clocked > 1 else []
+
+
 def _outage_memory(model: Model, element: Element) -> float:
     upkeep = element.upkeep
     if upkeep is None:
@@ -227,6 +271,7 @@ def _memories(model: Model) -> Iterator[tuple[float, str]]:
             yield _tail(switch.time) + wearing, group.path
     cycle = sum(_tail(phase.time) for phase in model.mission.cycle)
     yield cycle, "mission.cycle"
+    yield from _rhythm_memories(model)
     yield from _rule_memories(model, lives, cycle)
 
 
