@@ -18,7 +18,7 @@ Line = list[Cell]
 _GAP = 2
 _COMFORTABLE, _NARROW, _WIDEST = 22, 14, 160  # widths of a column of words
 # Where a line may end. A number keeps its sign and its unit.
-_SPACES = re.compile(r"(?<=[^≥≤−±≈<>= ] )(?!−|(?:h|/h|y|min|kg|W|ч|1/ч|г\.|мин|кг|Вт)(?![^,;.)\s]))")
+_SPACES = re.compile(r"(?<=[^≥≤−±≈×<>= ] )(?![−×]|(?:h|/h|y|min|kg|W|ч|1/ч|г\.|мин|кг|Вт)(?![^,;.)\s]))")
 _JOINTS = re.compile(r"(?<=[\w\]][.=_/])(?=[^\W\d])")  # within a path or a key
 _ASIDES = re.compile(r"(?<= )(?=[(±…])")  # within a figure
 
@@ -74,7 +74,8 @@ class Strip:
 
 def lay_out(strips: Sequence[Strip], width: int) -> Iterator[Line]:
     strips = [strip for strip in strips if any(cell.text for cell in strip.cells)] or strips
-    for number, band in enumerate(_bands(strips, width)):
+    bands = _bands(strips, width)
+    for number, band in enumerate(bands):
         if number:
             yield []
         widths = _widths(band, width)
@@ -82,7 +83,10 @@ def lay_out(strips: Sequence[Strip], width: int) -> Iterator[Line]:
         height = max(map(len, headings))
         yield from _row(band, widths, [[Cell(line) for line in [""] * (height - len(h)) + h] for h in headings])
         yield [Cell("─" * _span(widths))]
-        for cells in zip(*(strip.cells for strip in band), strict=True):
+        own = [strip for strip in band if not any(strip is other for other in bands[0])] if number else band
+        for row, cells in enumerate(zip(*(strip.cells for strip in band), strict=True)):
+            if not any(strip.cells[row].text for strip in own):
+                continue
             wrapped = [
                 [Cell(line, cell.tone) for line in wrap(cell.text, room, _ASIDES if strip.numeric else _SPACES)]
                 for cell, strip, room in zip(cells, band, widths, strict=True)

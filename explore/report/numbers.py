@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from decimal import Decimal
+from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_UP, Context, Decimal
 
 from components.measures import MEASURES, Quantity
 from components.text import Text
@@ -30,9 +30,9 @@ def number(value: float, digits: int = 4) -> Figure:
     return Figure(f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}")
 
 
-def rounded(value: float, digits: int) -> float:
-    """`number` keeps every digit before the point. Those of an estimate may not all be known."""
-    return float(f"{value:.{digits}g}")
+def rounded(value: float, digits: int, way: str = ROUND_HALF_EVEN) -> float:
+    """To significant digits, as `number` does not before the point. A bound is rounded away from what it bounds."""
+    return float(Context(digits, way).create_decimal(f"{value:.15g}"))
 
 
 def probability(value: float, complement: float | None = None, digits: int = 4) -> Figure:
@@ -93,13 +93,14 @@ def value_of(kind: Quantity, estimate: Estimate) -> str:
     if kind == "probability":
         rest = estimate.opposite()
         if rest.value == 0 < rest.high:
-            return Text("≥ {value}", value=probability(estimate.low, rest.high, 2))
+            most = rounded(rest.high, 2, ROUND_UP)
+            return Text("≥ {value}", value=probability(1 - most, most, 2))
         if estimate.value > 0 or estimate.high == 0:
             return probability(estimate.value, rest.value, digits)
     if estimate.value == 0 < estimate.high:
-        return Text("≤ {value}", value=quantity(kind, estimate.high, 2))
+        return Text("≤ {value}", value=quantity(kind, rounded(estimate.high, 2, ROUND_UP), 2))
     if estimate.low < estimate.value == math.inf:
-        return Text("≥ {value}", value=quantity(kind, estimate.low, 2))
+        return Text("≥ {value}", value=quantity(kind, rounded(estimate.low, 2, ROUND_DOWN), 2))
     if kind in ("mass", "cost", "power"):
         return quantity(kind, estimate.value, 7)
     return quantity(kind, known_value(estimate), digits)

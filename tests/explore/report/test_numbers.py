@@ -39,3 +39,14 @@ def test_no_observed_failure_is_shown_as_a_bound():
 
 def test_a_simulated_value_has_no_more_digits_than_its_interval_supports():
     assert numbers.value_of("time", Estimate(36.75716, 35.1, 38.4, "simulation")) == "36.8 h"
+
+
+def test_a_bound_is_rounded_outwards():
+    unseen = Estimate(0.0, 0.0, 0.001004, "simulation")
+    assert numbers.value_of("probability", unseen) == "≤ 0.0011"
+    assert numbers.value_of("probability", unseen.opposite()) == "≥ 0.9989"
+    assert numbers.value_of("time", Estimate(math.inf, 1999.0, math.inf, "simulation")) == "≥ 1900 h"
+
+
+def test_a_simulated_time_has_no_more_digits_than_are_known():
+    assert numbers.value_of("time", Estimate(331847.0, 320000.0, 344000.0, "simulation")) == "332000 h"

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 from components.model import Model
 from components.text import Text
-from explore.engines.answers import Method
 from explore.report import numbers
 from explore.report.html.markup import Markup, Say
 from explore.report.html.plots import charts
 from explore.report.html.plots.charts import Chart, Spec
 from explore.studies.weak_spots import WeakSpots
-from explore.studies.weak_spots.importance import Importance
+from explore.studies.weak_spots.importance import Derivation, Importance
 
 _MOST_BARS = 12
 
@@ -22,7 +21,7 @@ class _Share:
     meaning: Text
     colour: str
     read: Callable[[Importance], float | None]
-    method: Callable[[Importance], Method | None]
+    method: Callable[[Importance], Derivation | None]
 
     def named(self, ranked: Iterable[Importance]) -> Text:
         rough = any(self.method(figures) not in ("exact", None) for figures in ranked)
