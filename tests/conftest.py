@@ -9,6 +9,8 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Child processes test this checkout, whichever one is installed.
 os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
+# Readline hands the terminal's width down to the workers, where it would wrap what the command prints.
+os.environ.pop("COLUMNS", None)
 
 
 @dataclass
