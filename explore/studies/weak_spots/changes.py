@@ -31,9 +31,16 @@ def lost(model: Model, index: int) -> Model:
 
 
 def perfect(model: Model, index: int) -> Model:
-    """A group is always up. An element never fails by itself, though a common cause or a rule may still fail it."""
+    """An element never fails by itself, though a common cause or a rule may still fail it. A group is always up, and
+    takes no crew or spare from the others."""
     node = model.nodes[index]
     if isinstance(node, Group):
+        nodes = list(model.nodes)
+        for part, element in model.elements.items():
+            served = element.upkeep and (element.upkeep.crew, element.upkeep.stock) != (None, None)
+            if served and index in model.lineage(part):
+                nodes[part] = replace(element, transitions=())
+        model = replace(model, nodes=tuple(nodes))
         return _with_node(model, index, replace(node, structure=Logic(_ALWAYS), grace=None, shock=None))
     kept = tuple(step for step in node.transitions if step.target not in node.down or step.source in node.down)
     return _with_node(model, index, replace(node, transitions=kept))

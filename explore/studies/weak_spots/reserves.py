@@ -57,7 +57,10 @@ class Reserves:
         self.untried: list[str] = []
         # A change within a chain has it built anew, which takes longer than static structure of the same size.
         self._dearness = 4 if design.model.switching or design.model.crews or design.model.rules else 1
-        self._large = not solver.quickly(design.model, (measure,)) if len(design.model.nodes) <= _NODES else True
+        quick = solver.quickly(design.model, (measure,)) if len(design.model.nodes) <= _NODES else {}
+        self._large = not quick
+        if quick and failure.method == "simulation":  # the changes will be solved by chains, and so is what they beat
+            self.failure = quick[measure]
         self._allowance = self._new_allowance()
         self._groups = {group.block: group for group in design.model.groups.values()}
 

@@ -364,3 +364,22 @@ def test_blocks_that_make_a_small_chain_large_when_set_apart_are_still_ranked():
     perfect = explore.evaluate("tract", layout | {"blocks.line.failure_rate": 0, "measures": ["unavailability"]})
     ratio = result.measures["unavailability"].value / perfect.measures["unavailability"].value
     assert result.weak_spots.by_path["line"].reduction_worth == pytest.approx(ratio, rel=1e-6)
+
+
+def test_a_perfect_group_leaves_the_crew_to_the_others():
+    blocks = {
+        "a": {"mtbf": 100, "mttr": 10, "crew": "one"},
+        "b": {"mtbf": 200, "mttr": 5, "crew": "one"},
+        "pair": {"parallel": {"a": 2}},
+        "line": {"series": ["pair", "b"]},
+    }
+    result = explore.evaluate({"mission": {"time": 100}, "crews": {"one": 1}, "blocks": blocks, "system": "line"})
+    worth = result.weak_spots.by_path["line.pair"].reduction_worth
+    assert result.measures["unavailability"].value / worth == pytest.approx(5 / 205, rel=1e-9)
+
+
+def test_exact_changes_of_reserves_are_set_against_an_exact_figure():
+    design = {"mission": {"time": 100}, "blocks": {"a": {"mtbf": 100}, "g": {"parallel": {"a": 9}}}, "system": "g"}
+    (added,) = explore.evaluate(design, {"engine": "simulate", "engine.precision": 0.2}).weak_spots.additions
+    failed = -math.expm1(-1)
+    assert added.gain == pytest.approx(failed**9 - failed**10, rel=1e-9)
