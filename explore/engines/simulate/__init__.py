@@ -1,8 +1,8 @@
 """The compiled simulator: `engine=simulate`.
 
 `program` makes a model ready, and `histories` is the event loop, with `clocks` and `shapes` under it. `pilot` decides
-for each measure whether it needs importance sampling, which is `contexts`, `training` and `tilts`. When to stop, and
-what the intervals are, is left to `engines.sampling`.
+for each measure whether it needs importance sampling, which is `goals`, `contexts`, `training` and `tilts`. When to
+stop, and what the intervals are, is left to `engines.sampling`.
 """
 
 import os
@@ -21,7 +21,8 @@ def solve(model: Model, request: Request) -> Answer:
     pilot = Pilot(request)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     threads = request.settings.threads or cores or 1
-    answer = estimate(model, request, Simulator("simulate", PACE, pilot.sampler, threads, pilot.brake.pull))
+    simulator = Simulator("simulate", PACE, pilot.sampler, threads, pilot.brake.pull)
+    answer = estimate(model, request, simulator)
     answer.warnings += pilot.warnings
     for name in answer.unsolved.keys() & pilot.undefined.keys():
         del answer.unsolved[name]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from components.laws import Floats
 from explore.engines.kernel.machine import NONE
 from explore.engines.simulate.contexts import Contexts
-from explore.engines.simulate.tilts import TOTALS
+from explore.engines.simulate.tilts import RELATIVE_SPAN, RUNG_GROWTH, TOTALS
 
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -25,6 +25,7 @@ _SLOWEST, _FASTEST = 0.05, 1e100
 _LIKELIEST = 0.9  # no outcome is made likelier than this
 _MOST_FIRINGS = 30  # that a tilt may add to one history in one cell
 _LEAST_DOUBT = 0.1
+_MILDNESS = 0.5
 _EXPLORATION = 0.7  # the firings that it adds in one context
 
 
@@ -78,6 +79,7 @@ class Cells:
         self._once = np.zeros(len(kinds))  # the tilt that adds one firing to a history that comes there
         self._known = np.zeros((len(kinds), aims), bool)
         self._evidence = np.zeros((len(kinds), aims))  # how many failing histories have come there, in effect
+        self._sums = np.zeros((4, len(kinds), aims))  # as `learn` takes them
         self._totals = np.zeros((len(kinds), TOTALS))
         self._histories = 0.0  # that the totals sum over
 
@@ -92,7 +94,7 @@ class Cells:
         self.fields["cells"], self.kind = cells, np.append(self.kind, new)
         more = ((0, len(new)), (0, 0))
         self.learnt, self._known, self._totals = (np.pad(t, more) for t in (self.learnt, self._known, self._totals))
-        self._evidence = np.pad(self._evidence, more)
+        self._evidence, self._sums = np.pad(self._evidence, more), np.pad(self._sums, ((0, 0), *more))
         self.learnt = self._inherit(self.learnt, self._known)
 
     def _inherit(self, values: Floats, known: Flags) -> Floats:
@@ -101,6 +103,19 @@ class Cells:
         while not np.array_equal(further := np.take_along_axis(source, source, axis=0), source):
             source = further
         return np.take_along_axis(values, source, axis=0)
+
+    def _pooled(self, table: Floats) -> Floats:
+        """A table by cell, in which each near cell also has what its far ones have."""
+        parent, columns = self.fields["cell_parent"][: len(table)], table.shape[1]
+        places = (parent[:, None] * columns + np.arange(columns)).ravel()
+        pooled = np.bincount(places, table.ravel(), table.size).reshape(table.shape)
+        return np.where((parent == np.arange(len(table)))[:, None], pooled, table)
+
+    def of_classes(self, tilts: Floats) -> Floats:
+        """The tilts by cell that come to about the same as these, by class."""
+        stage, relative = (self.fields[name][: len(self.kind)] for name in ("cell_stage", "cell_era"))
+        span = self.kind_hazard[self.kind] / RUNG_GROWTH**stage
+        return np.asarray(1 + (tilts[self.kind] - 1) * np.where(relative % 2, span / RELATIVE_SPAN, 1)[:, None])
 
     def explore(self, histories: int) -> None:
         """Set the tilts of exploration, and the spans of stages, from how long the last histories stayed in each cell.
@@ -112,12 +127,13 @@ class Cells:
         self._totals = self._totals / 2 + fresh.reshape(self._totals.shape)
         self._histories = self._histories / 2 + histories
         fresh[:] = 0
-        visitors, weights, stays, exposure, natural_ends = self._totals.T
+        visitors, weights, stays, exposure, natural_ends = self._pooled(self._totals).T
         seen, scope = (exposure > 0) & (visitors > 0), self.kind_scope[self.kind]
         # Contexts that most histories pass through share one allowance, or there would be no end of extra firings.
         common = np.minimum(weights / max(self._histories, 1), 1) * self.harms
+        counted = common * (self._totals[:, 0] > 0)  # a near cell only stands in for its far ones
         share = self.share[scope] / (1 + self.fields["cell_stage"][: len(seen)])  # spread over the rungs of a ladder
-        share /= np.maximum(common * np.bincount(scope, common * share, len(self.share))[scope], 1)
+        share /= np.maximum(common * np.bincount(scope, counted * share, len(self.share))[scope], 1)
         with np.errstate(all="ignore"):
             # Tilts cut stays short. Judging by that would call for ever greater tilts.
             longest = np.where(self.kind_chance > 0, 1, self.kind_hazard)[self.kind]
@@ -130,16 +146,16 @@ class Cells:
         self.fields["cell_span"][: len(seen)] = np.where(seen & (stays >= 10), 3 * stay, math.inf)
         self.exploring, self._once = self._inherit(np.column_stack([exploring, once]), np.column_stack([seen, seen])).T
 
-    def learn(self, sums: Floats, caution: Floats) -> None:
+    def learn(self, sums: Floats, kept: Floats, caution: Floats) -> None:
         """`sums` has, by cell and aim, the weights, their squares, and the weighted firings and exposure.
 
+        Those of earlier rounds are added, with their weights multiplied by `kept`.
         No tilt falls below `caution` times what it was: a way to fail may well be missing from one round.
         """
         parent = self.fields["cell_parent"][: len(self.kind)]
         is_near = (parent == np.arange(len(parent)))[:, None]
-        places = (parent[:, None] * sums.shape[2] + np.arange(sums.shape[2])).ravel()
-        pooled = np.reshape([np.bincount(places, each.ravel(), each.size) for each in sums], sums.shape)
-        weights, squares, firings, exposure = np.where(is_near, pooled, sums)
+        self._sums = sums + self._sums * np.array([kept, kept**2, kept, kept])
+        weights, squares, firings, exposure = map(self._pooled, self._sums)
         # Rescaled so, the sums scatter as plain counts do.
         worth = np.divide(weights, squares, out=np.zeros_like(weights), where=squares > 0)
         firings, exposure = firings * worth, exposure * worth
@@ -163,6 +179,15 @@ class Cells:
         """For each aim, what was learnt, and as much exploration as the evidence leaves room for."""
         doubt = np.minimum(_LEAST_DOUBT + 3 / (1 + self._evidence), 1)
         return self.learnt + np.where(self.harms[:, None], doubt * (self.exploring[:, None] - 1), 0)
+
+    def mild(self) -> Floats:
+        """For each aim, the keen tilts with harm coming later.
+
+        A history weighs more, exponentially, the longer its timers hold out against their tilts. Over several steps
+        that makes a long tail, and these are the histories that fill it.
+        """
+        keen = self.keen()
+        return np.where((self.kind_family != NONE)[self.kind, None], 1 + _MILDNESS * (keen - 1), keen)
 
     def broad(self) -> Floats:
         """For each aim, exploration and part of what was learnt. Being mild, it shows up too high a tilt."""

@@ -4,6 +4,7 @@ import math
 
 from explore.engines.kernel.compiler import inline
 from explore.engines.kernel.machine import NONE, RESTARTED, TOUCHED
+from explore.engines.kernel.signals import touch
 from explore.engines.kernel.step import timer_law, timer_law_in
 from explore.engines.kernel.streams import uniform
 from explore.engines.simulate.run import Run
@@ -67,6 +68,21 @@ def review(run: Run, timer: int, restarted: bool) -> None:
         enter(run, leaf, math.inf)
 
 
+def hand_over(run: Run) -> None:
+    """Tilting starts in mid-history. Each tilted timer keeps its age, and is to draw what is left of it anew."""
+    for timer in range(run.timers):
+        law = run.law_now[timer]
+        if run.quick[timer] == 1:
+            run.age[timer], run.shape_now[timer] = 0.0, NONE if law == NONE else run.law_shape[law]
+            run.threshold[timer] = math.inf
+        if run.timer_key[timer] != 0 and run.shape_now[timer] != NONE:
+            if law != NONE:
+                _catch_up(run, timer)
+                run.since[timer] = run.now
+                touch(run, timer, TOUCHED)
+            start_afresh(run, timer, _hazard(run, timer))
+
+
 def book_all(run: Run) -> None:
     """Book the hazard that the tilted timers have accumulated up to now."""
     for timer in range(run.timers):
@@ -92,7 +108,7 @@ def _due(run: Run, timer: int, law: int, tilted: bool) -> float:
     if old_shape == NONE:
         run.age[timer] = 0.0
         if tilted:
-            start_afresh(run, timer)
+            start_afresh(run, timer, 0.0)
         elif shape != FIXED:
             run.threshold[timer] = -math.log(uniform(run, timer))
     elif shape != old_shape and run.age[timer] > 0:

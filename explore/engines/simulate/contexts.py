@@ -294,11 +294,15 @@ class _Finder:
         harmful = {part: [t for t in timers if rows["timer_family"][t] != NONE] for part, timers in members.items()}
         self._tally_far(harmful)
         fields = {**rows, **self._tally_fields(), "chance_cells": len(rows["uncertain"]), "scopes": len(families)}
+        scoped = list(zip(rows["timer_scope"], timers, strict=True))
+        repaired = {scope for scope, timer in scoped if timer.kind == codes.REPAIR}
+        fields["unrepaired"] = [scope not in repaired for scope in range(len(families))]
         marked = [("rule", rule) for rule in range(len(self.model.rules))]
         marked += [owner for owner, kind, _ in self._slot_readings() if kind != SlotKind.PLACE]
         wearing = {scopes.get(self.part(owner)) for owner in marked}
         deadlines = (codes.GRACE_END, codes.ALLOWANCE, codes.DELAY)
-        timed = {scope for scope, timer in zip(rows["timer_scope"], timers, strict=True) if timer.kind in deadlines}
+        timed = {scope for scope, timer in scoped if timer.kind in deadlines}
+        fields["has_deadline"] = [scope in timed for scope in range(len(families))]
         found = [
             Scope(min(max(len(names), 1), _MOST_FAMILIES), rare_chances[scope], scope in timed, scope in wearing)
             for scope, names in enumerate(families)

@@ -7,11 +7,19 @@ from explore.engines.kernel.machine import ENDLESS_INSTANT, NONE, RESTARTED, UNT
 from explore.engines.kernel.signals import spread, touch
 from explore.engines.kernel.step import fire, settle, start
 from explore.engines.kernel.streams import scramble, uniform
-from explore.engines.simulate.clocks import book_all, enter, first_leaf, review, slack
+from explore.engines.simulate.clocks import book_all, enter, first_leaf, hand_over, review, slack
 from explore.engines.simulate.run import AT_END, AT_FAILURE, CUT_SHORT, NODE_COLUMNS, Run
 from explore.engines.simulate.shapes import FIXED, age_at
 from explore.engines.simulate.skipping import FIRST_MARK, look_for_loop, system_downtime
-from explore.engines.simulate.tilts import choose_strategy, note_failure, observe, reach_threshold, touch_scope, weigh
+from explore.engines.simulate.tilts import (
+    choose_strategy,
+    follow_nature,
+    note_failure,
+    observe,
+    reach_threshold,
+    touch_scope,
+    weigh,
+)
 
 _GOES_ON = -1
 
@@ -33,8 +41,11 @@ def _begin(run: Run) -> None:
     run.history_key = scramble(run.seed_key + scramble(run.first + run.done))
     for stream in range(run.strategy_stream + 1):
         run.stream_position[stream] = 0
-    if run.tilted:
+    run.begin, run.tilted = run.begins[run.done], False
+    if run.weighted and run.begin <= run.lead:
         choose_strategy(run)
+    elif run.weighted:
+        follow_nature(run)
     if run.start_is_fixed:
         for slot in range(run.slots):
             run.state[slot] = run.start_state[slot]
@@ -45,7 +56,6 @@ def _begin(run: Run) -> None:
             run.start_state[slot] = run.state[slot]
     run.underway = True
     run.now = 0.0
-    run.begin = run.begins[run.done]
     run.end = run.begin + run.length
     run.work_before = run.work
     run.instant_events = run.quiet = 0
@@ -100,7 +110,7 @@ def _follow(run: Run) -> int:
             run.latest_timer = timer
         elif _stands_still(run, timer):
             return _GOES_ON
-        if run.quick[timer]:
+        if run.quick[timer] > run.tilted:
             run.last_timer, run.last_tilt, run.quiet = timer, 1.0, 0
             _flip(run, timer, leaf)
         else:
@@ -128,7 +138,7 @@ def _flip(run: Run, timer: int, leaf: int) -> None:
     due = math.inf
     if successor != NONE:
         run.law_now[successor] = run.only_law[successor]
-        run.leaf_timer[leaf] = successor
+        run.leaf_timer[leaf], run.since[successor] = successor, run.now
         ready = run.next_length[successor]
         due = run.now + (ready if ready >= 0 else _draw_length(run, successor))
         run.next_length[successor] = -1.0
@@ -224,6 +234,8 @@ def _note_node(run: Run, node: int, up: int, system_failed: bool) -> None:
 
 
 def _next_stop(run: Run) -> float:
+    if run.weighted and not run.tilted:
+        return run.begin - run.lead
     if run.tick > 0:
         return (run.now // run.tick + 1) * run.tick
     return run.band_end[run.band] if run.band < run.bands else run.end
@@ -233,6 +245,12 @@ def _reach_stop(run: Run, next_event: float) -> bool:
     """Move on to the next stop, which comes before the next event. Tells whether the history ends there."""
     run.now = run.next_stop
     run.latest_timer, run.last_tilt, run.quiet = run.timers, 1.0, 0
+    if run.weighted and not run.tilted:
+        choose_strategy(run)
+        hand_over(run)
+        observe(run)
+        run.next_stop = _next_stop(run)
+        return False
     if run.tick > 0:
         for entry in range(run.recurrences):
             if run.state[run.recurring[entry]] != run.start_state[run.recurring[entry]]:

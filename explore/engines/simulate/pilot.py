@@ -6,7 +6,7 @@ number depends on counts of work, not on seconds, unless the time limit is reach
 
 import math
 import time
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,64 +17,36 @@ from components.measures import family
 from components.model import Model
 from components.text import Text
 from explore.engines.answers import EngineError, Request
-from explore.engines.kernel import machine as codes
 from explore.engines.sampling.driver import DEFAULT_TIME_LIMIT
-from explore.engines.sampling.long_run import plan_window
-from explore.engines.sampling.samplers import Purpose, Simulator, Window
+from explore.engines.sampling.intervals import UNSEEN
+from explore.engines.sampling.samplers import Purpose
 from explore.engines.simulate.contexts import find_contexts
+from explore.engines.simulate.goals import FIRST_PILOT, Goal, goals
 from explore.engines.simulate.program import Program, Question
-from explore.engines.simulate.regeneration import regeneration_cycles
 from explore.engines.simulate.run import AT_FAILURE, CUT_SHORT, Run
 from explore.engines.simulate.sampler import PACE, TILTED_COST, Brake, CompiledSampler
-from explore.engines.simulate.training import train
+from explore.engines.simulate.training import Training, train
 
-_FIRST_PILOT = 2**50
 _PLAIN_HISTORIES, _PLAIN_WORK = 20_000, 3_000_000  # the most for the plain pilot
 _TRAINING_WORK = 150_000_000
+_LONGEST_HISTORY = _TRAINING_WORK / 3000  # in work; of any longer, too few could be run to learn from
 _ENOUGH = 30  # failures to judge by
 _RARE = 2e-3  # a chance, or a share of time
 _COSTLY = 1e8  # work, past which importance sampling is tried on what is not so rare
-_MOST_BANDS = 6
+_MOST_EARLY = 0.003  # the share of lives that may end before the failure rate has settled, if that is to give the MTTF
 
 
-class _EndlessCycleError(Exception):
-    """A history neither failed nor came back to its starting state."""
-
-
-@dataclass(frozen=True)
-class _Goal:
-    """What a run is to estimate."""
-
-    question: Question
-    horizon: float
-    payoffs: Callable[[Run], list[Floats]]  # for each measure, what each history counts
-    window: Window | None = None
-    band_ends: tuple[float, ...] = ()
+class _UnfitError(Exception):
+    """The goal cannot be reached with histories of its kind."""
 
 
 @dataclass
 class _Seen:
     histories: int = 0
     work: int = 0
-    failures: int = 0  # histories with any
+    failures: int = 0  # histories with any that counts
+    ended: int = 0  # histories that ended in one, be it in their warm-up
     total: float = 0.0  # of the first measure
-
-
-def _failed(run: Run) -> list[Floats]:
-    return [(np.asarray(run.ending) == AT_FAILURE).astype(float)]
-
-
-def _share_down(run: Run) -> list[Floats]:
-    # An outage of no length still counts as a failure.
-    return [np.asarray(run.downtime) / run.length + 1e-30 * np.asarray(run.failures)]
-
-
-def _share_down_and_failures(run: Run) -> list[Floats]:
-    return [*_share_down(run), np.asarray(run.failures)]
-
-
-def _share_down_and_end(run: Run) -> list[Floats]:
-    return [*_share_down(run), (np.asarray(run.last_outage) >= 0).astype(float)]
 
 
 @dataclass
@@ -83,80 +55,82 @@ class Pilot:
     brake: Brake = field(default_factory=Brake)
     warnings: list[Text] = field(default_factory=list)
     undefined: dict[str, Text] = field(default_factory=dict)
+    # The most by which the share of lives that have ended can stray from that of an exponential law.
+    departure: float = math.inf
     _programs: dict[tuple[int, bool], Program] = field(default_factory=dict)
-    _next_history: int = _FIRST_PILOT
+    _samplers: dict[Purpose, CompiledSampler] = field(default_factory=dict)
+    _next_history: int = FIRST_PILOT
     _deadline: float = math.inf
 
     def sampler(self, model: Model, purpose: Purpose) -> CompiledSampler:
+        if purpose not in self._samplers:
+            self._samplers[purpose] = self._choose(model, purpose)
+        return self._samplers[purpose]
+
+    def _choose(self, model: Model, purpose: Purpose) -> CompiledSampler:
         settings = self.request.settings
         statistics = purpose == "mission" and self.request.statistics
         if (id(model), statistics) not in self._programs:
             self._programs[id(model), statistics] = Program(model, settings.seed, statistics)
         plain = CompiledSampler(self._programs[id(model), statistics], self.brake, purpose in ("mttf", "gamma_life"))
-        if settings.rare == "off" or purpose == "gamma_life":
+        if settings.rare == "off" or not (measures := self._measures(purpose)):
             return plain
-        self._next_history = _FIRST_PILOT
+        self._next_history = FIRST_PILOT
         time_limit = settings.time_limit or (math.inf if settings.histories else DEFAULT_TIME_LIMIT)
         self._deadline = time.perf_counter() + time_limit / 3
-        try:
-            return self._tuned(plain, purpose) or plain
-        except _EndlessCycleError:
-            return plain
+        for goal in goals(plain, purpose, measures, settings.seed):
+            with suppress(_UnfitError):
+                return self._tuned(plain, goal, measures)
+        return plain
 
-    def _tuned(self, plain: CompiledSampler, purpose: Purpose) -> CompiledSampler | None:
-        program, wanted = plain.program, set(self.request.measures)
+    def _measures(self, purpose: Purpose) -> set[str]:
+        """Those that are worth the tilts."""
+        wanted = set(self.request.measures)
+        if purpose == "mttf":
+            return wanted & {"mttf", "gamma_life"}
         wanted = (wanted - set(self.request.incidental)) or wanted
-        mission, cycles = program.model.mission.time, None
-        if purpose == "reliability":
-            measures = wanted & {"reliability", "unreliability"}
-            goal = _Goal(Question(mission, stop_at_failure=True), mission, _failed)
-        elif purpose == "mission":
-            measures = wanted.intersection(family("mission"))
-            goal = _Goal(Question(mission), mission, _share_down)
-            if "point_availability" in measures:
-                goal = replace(goal, payoffs=_share_down_and_end, band_ends=_band_ends(program))
-        elif purpose == "mttf":
-            if "mttf" not in wanted or (cycles := regeneration_cycles(program)) is None:
-                return None
-            measures, goal = {"mttf"}, _Goal(cycles, cycles.tick, _failed)
-        else:
-            # As each history is made to fail, short windows teach the most.
-            brief = Simulator("simulate", replace(PACE, batch_events=1), self.sampler)
-            window = plan_window(program.model, plain, brief, self.request.settings.seed)
-            measures = wanted.intersection(family("long_run"))
-            payoffs = _share_down if measures <= {"availability", "unavailability"} else _share_down_and_failures
-            goal = _Goal(Question(window.length), window.length + 2 * window.warm_up, payoffs, window)
-        tilting = self._tilting(program, goal, measures) if measures else None
-        if tilting is None:
-            return None
+        if purpose in ("mission", "long_run"):
+            return wanted.intersection(family(purpose))
+        return wanted & {"reliability", "unreliability"} if purpose == "reliability" else set()
+
+    def _tuned(self, plain: CompiledSampler, goal: Goal, measures: set[str]) -> CompiledSampler:
+        program, question = plain.program, goal.question
+        seen = self._look(program, goal)
+        if seen.histories == 0 or seen.work / seen.histories > _LONGEST_HISTORY:
+            raise _UnfitError
+        early = (seen.ended + UNSEEN) / seen.histories if goal.window and question.stop_at_failure else 0.0
+        training = self._training(program, goal, seen, measures) if early <= _MOST_EARLY else None
+        if training is None:
+            return plain
         if goal.window and goal.window.may_stick:
-            self._refuse_sticking(program, goal, tilting)
+            self._refuse_sticking(program, replace(goal, window=None), 4 * goal.window.warm_up, training.fields)
+        if goal.memory < math.inf:  # A warm-up is many time constants, and the start shifts a life by about one.
+            self.departure = early + goal.memory / 5 * training.mean / (question.tick or question.length)
+        piece = question if question.tick or goal.window else None
         watches_end = "point_availability" in self.request.measures
-        return replace(plain, tilting=tilting, cycles=cycles, window=goal.window, watches_end=watches_end)
+        return replace(plain, tilting=training.fields, piece=piece, window=goal.window, watches_end=watches_end)
 
     def _run(
-        self, program: Program, goal: _Goal, count: int, tilting: dict[str, Any] | None, most_work: float
+        self, program: Program, goal: Goal, count: int, tilting: dict[str, Any] | None, most_work: float
     ) -> tuple[Run, list[Floats]]:
         first, self._next_history = self._next_history, self._next_history + count
         begins = goal.window.starts(first, count) if goal.window else np.zeros(count)
         run = program.execute(program.prepare(goal.question, first, begins, tilting), self._is_late, most_work)
         if np.any(np.asarray(run.ending) == CUT_SHORT):
-            raise _EndlessCycleError
-        return run, [payoff[: run.done] for payoff in goal.payoffs(run)]
+            raise _UnfitError
+        return run, [payoff(run)[: run.done] for payoff in goal.payoffs]
 
     def _is_late(self) -> bool:
         return time.perf_counter() > self._deadline
 
-    def _tilting(self, program: Program, goal: _Goal, measures: set[str]) -> dict[str, Any] | None:
-        """The fields of importance sampling, if it is asked for or worth while."""
+    def _training(self, program: Program, goal: Goal, seen: _Seen, measures: set[str]) -> Training | None:
+        """None unless importance sampling is asked for or worth while, and can be learnt."""
         settings = self.request.settings
         forced, precision = settings.rare == "on", settings.precision or PACE.precision
-        seen = self._look(program, goal)
-        if seen.histories == 0 or seen.work / seen.histories > _TRAINING_WORK / 3000:
-            return None  # too few histories could be run to learn from
-        budget = float(_TRAINING_WORK)
+        plain_work, budget = goal.plain_work or seen.work / seen.histories, float(_TRAINING_WORK)
         if not forced and seen.failures >= 3:
-            mean, plain_cost = seen.total / seen.histories, seen.work / seen.failures * (2 / precision) ** 2
+            mean = seen.total / seen.histories
+            plain_cost = plain_work * seen.histories / seen.failures * (2 / precision) ** 2
             if mean > 10 * _RARE or (mean > _RARE and seen.failures >= _ENOUGH and plain_cost < _COSTLY):
                 return None
             # Plain sampling may well do, unless it overlooks some rare, long outage. A little training shows that.
@@ -170,7 +144,7 @@ class Pilot:
             self.request.progress(Text("Learning how the system fails"), None)
             return self._run(program, goal, count, fields, budget / 5)
 
-        training = train(contexts, trial, 1 if goal.payoffs in (_failed, _share_down) else 2, precision, budget)
+        training = train(contexts, trial, len(goal.payoffs), precision, budget)
         if training is None:
             if seen.failures < _ENOUGH:
                 self.warnings.append(
@@ -181,11 +155,9 @@ class Pilot:
                 )
             return None
         tilted_cost = training.variance * training.work * TILTED_COST
-        if not forced and seen.failures and tilted_cost >= training.plain_variance * seen.work / seen.histories:
-            return None
-        return training.fields
+        return training if forced or not seen.failures or tilted_cost < training.plain_variance * plain_work else None
 
-    def _look(self, program: Program, goal: _Goal) -> _Seen:
+    def _look(self, program: Program, goal: Goal) -> _Seen:
         """Run a few plain histories."""
         seen = _Seen()
         while seen.histories < _PLAIN_HISTORIES and seen.work < _PLAIN_WORK and seen.failures < _ENOUGH:
@@ -195,13 +167,13 @@ class Pilot:
             seen.histories += run.done
             seen.work += run.work
             seen.failures += int(np.count_nonzero(payoff))
+            seen.ended += int(np.sum(np.asarray(run.ending) == AT_FAILURE))
             seen.total += float(payoff.sum())
         return seen
 
-    def _refuse_sticking(self, program: Program, goal: _Goal, tilting: dict[str, Any]) -> None:
-        """Make the system fail, let it be, and see whether it comes back up."""
-        length = goal.question.length
-        left_alone = _Goal(Question(goal.horizon + length), goal.horizon, _share_down)
+    def _refuse_sticking(self, program: Program, goal: Goal, length: float, tilting: dict[str, Any]) -> None:
+        """Make the system fail, let it be, and see whether it comes back up within `length`."""
+        left_alone = replace(goal, question=Question(2.5 * length))
         run, _ = self._run(program, left_alone, 2000, tilting | {"release": True}, _TRAINING_WORK / 5)
         if np.any(np.asarray(run.last_outage) >= length):
             reason = Text(
@@ -210,12 +182,3 @@ class Pilot:
             )
             self.undefined |= dict.fromkeys(family("long_run"), reason)
             raise EngineError(reason)
-
-
-def _band_ends(program: Program) -> tuple[float, ...]:
-    """Ever shorter last parts of the mission, down to the length of an outage. Only in those does a failure last."""
-    tables, mission = program.tables, program.model.mission.time
-    timers = (timer for timer in tables.timers if timer.kind not in (codes.CYCLE, codes.SHOCK))
-    shortest = min((tables.laws[law].expectation for timer in timers for law in timer.laws), default=math.inf)
-    lefts = (mission / 8**band for band in range(1, _MOST_BANDS + 1))
-    return tuple(mission - left for left in lefts if left > shortest / 2)

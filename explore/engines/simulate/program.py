@@ -36,6 +36,7 @@ class Question:
     cut_at: int | None = None  # work after which a history is given up
     tick: float = 0.0  # if above 0, a history ends at the first multiple of it at which `recurring` are as they began
     recurring: tuple[int, ...] = ()
+    lead: float = math.inf  # tilting starts this long before measuring does
     watch: Watch = Watch()  # noqa: RUF009 (frozen)
 
 
@@ -148,7 +149,7 @@ class Program:
         watch, fields, count = question.watch, self.fields | (tilting or {}), len(begins)
         if tilting:  # a quick timer starts its successor by itself, so neither may be tilted
             untilted = np.append(fields["timer_key"], 0) == 0
-            fields["quick"] = fields["quick"] * untilted[:-1] * untilted[fields["successor"]]
+            fields["quick"] = fields["quick"] * (1 + untilted[:-1] * untilted[fields["successor"]])
         timers, nodes, points = fields["timers"], fields["nodes"], len(watch.curve_times)
         levels = len(fields["level_slot"]) if watch.levels else 0
         cells, scopes = len(fields.get("cell_scope", ())), fields.get("scopes", 0)
@@ -158,7 +159,7 @@ class Program:
             (timers, "looping stirred marked_age law_now shape_now next_length since age threshold"),
             (
                 timers if tilting else 0,
-                "tilt_now key_now cell_now booked outlook fade stage stage_span stage_end ends_stage",
+                "tilt_now key_now cell_now booked outlook gain fade stage stage_span stage_end ends_stage",
             ),
             (2 * timers, "context"),
             (timers * fields["phases"], "speed"),
@@ -191,6 +192,7 @@ class Program:
             stop_at_failure=question.stop_at_failure,
             most_work=question.cut_at or _MOST_WORK,
             tick=question.tick,
+            lead=question.lead,
             recurrences=len(question.recurring),
             recurring=question.recurring,
             curve_points=points,

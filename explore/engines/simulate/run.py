@@ -22,7 +22,7 @@ class Run(Machine):
     period: Reals
     leaf_of: Ints  # its place in the calendar; the failure and the repair of a plain element share one
     # A quick timer only flips its element, and starts `successor`, whose law is always `only_law`.
-    quick: Ints
+    quick: Ints  # 2 if it always is, and 1 if only while nothing is tilted
     successor: Ints
     only_law: Ints
     # While nothing observes a fixed cycle it has no timer, and `cyclic` timers look ahead through its phases.
@@ -117,7 +117,9 @@ class Run(Machine):
     marked_tally: Reals
 
     # Importance sampling (see `tilts`).
-    tilted: bool
+    weighted: bool
+    lead: float  # tilting starts this long before measuring does
+    tilted: bool  # it has started in this history
     learning: bool
     release: bool  # stop tilting at the first failure
     strategy_stream: int
@@ -132,6 +134,8 @@ class Run(Machine):
     timer_family: Ints  # NONE unless it is the kind of timer that does harm
     timer_key: Ints  # 0 if it is never tilted
     timer_cell: Ints  # the cell that it starts in
+    unrepaired: Ints  # by scope: nothing in it is ever restored
+    has_deadline: Ints  # by scope
     chance_cells: int
     uncertain: Ints  # the chances that have cells
     chance_cell: Ints
@@ -163,7 +167,7 @@ class Run(Machine):
     cell_origin: Ints
     cell_timer: Ints
     cell_stage: Ints
-    cell_era: Ints
+    cell_era: Ints  # odd if its tilt is relative
     cell_span: Reals
     log_tilt: Reals  # by cell and column
     drag: Reals
@@ -184,6 +188,7 @@ class Run(Machine):
     booked: Reals
     outlook: Ints  # roughly, the hazard that was still to come when the stay began
     stage: Ints
+    gain: Reals  # what its hazard counts for in its cell
     fade: Reals  # the share of its tilt that is left
     stage_span: Reals
     stage_end: Reals

@@ -33,13 +33,21 @@ class Brake:
         return self._pulled
 
 
+def _cycle_times(run: Run, weights: Floats) -> Floats:
+    if np.any(np.asarray(run.ending) == CUT_SHORT):
+        raise EngineError(Text("a history took too long to come back to its starting state"))
+    time = np.asarray(run.end_time)
+    return np.where(np.isinf(time), time, time * weights)
+
+
 @dataclass(frozen=True)
 class CompiledSampler:
     program: Program
     brake: Brake
     open_ended: bool = False  # lives may be given up, as their horizon is not the mission's
     tilting: dict[str, Any] | None = None
-    cycles: Question | None = None  # of regeneration
+    # The pieces of which a life or the long run is put together: regeneration cycles, or else `window`.
+    piece: Question | None = None
     window: Window | None = None
     # Tilts that were not trained for the mission's end give it wild weights, which are not to pass for a warning.
     watches_end: bool = True
@@ -50,10 +58,12 @@ class CompiledSampler:
 
     @property
     def regenerative(self) -> bool:
-        return self.cycles is not None
+        return self.piece is not None and (self.piece.tick > 0 or self.piece.stop_at_failure)
 
     @property
     def technique(self) -> Text | None:
+        if self.regenerative and self.window:
+            return Text("rare event: importance sampling of the settled failure rate")
         if self.regenerative:
             return Text("rare event: importance sampling over regeneration cycles")
         return Text("rare event: importance sampling") if self.weighted else None
@@ -68,14 +78,13 @@ class CompiledSampler:
         return run, run.work, np.ones(len(begins))
 
     def lives(self, first: int, count: int, horizon: float) -> Lives:
+        if self.piece and self.window:
+            run, events, weights = self._run(self.piece, first, self.window.starts(first, count))
+            return Lives(events, np.full(count, self.window.length), weights * np.asarray(run.failures))
         plain = Question(horizon, stop_at_failure=True, cut_at=PACE.history_events if self.open_ended else None)
-        run, events, weights = self._run(self.cycles or plain, first, np.zeros(count))
-        ending, time = np.asarray(run.ending), np.asarray(run.end_time)
-        if self.regenerative:
-            if np.any(ending == CUT_SHORT):
-                raise EngineError(Text("mttf: a history took too long to fail or to come back to its starting state"))
-            time = np.where(np.isinf(time), time, time * weights)
-        return Lives(events, time, weights * (ending == AT_FAILURE))
+        run, events, weights = self._run(self.piece or plain, first, np.zeros(count))
+        time = _cycle_times(run, weights) if self.regenerative else np.asarray(run.end_time)
+        return Lives(events, time, weights * (np.asarray(run.ending) == AT_FAILURE))
 
     def missions(self, first: int, count: int, watch: Watch) -> Missions:
         question = Question(self.program.model.mission.time, watch=watch)
@@ -93,6 +102,6 @@ class CompiledSampler:
         )
 
     def stretches(self, first: int, starts: Floats, length: float) -> Stretches:
-        run, events, weights = self._run(Question(length), first, starts)
-        time = np.full(len(starts), length)
+        run, events, weights = self._run(self.piece or Question(length), first, starts)
+        time = _cycle_times(run, weights) if self.regenerative else np.full(len(starts), length)
         return Stretches(events, time, weights * np.asarray(run.downtime), weights * np.asarray(run.failures))

@@ -63,7 +63,7 @@ def _has_come_round(run: Run) -> bool:
 
 def _free_rounds(run: Run, period: float) -> float:
     """How many more rounds are sure to be like the last."""
-    limit = run.begin if run.now < run.begin else run.next_stop
+    limit = min(run.begin, run.next_stop) if run.now < run.begin else run.next_stop
     if run.outages > run.marked_outages and run.curve_point < run.curve_points:
         limit = min(limit, run.curve_time[run.curve_point])
     rounds = (limit - run.now) / period

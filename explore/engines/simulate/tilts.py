@@ -16,14 +16,19 @@ from explore.engines.kernel.machine import NONE, TOUCHED
 from explore.engines.kernel.signals import touch
 from explore.engines.kernel.streams import scramble, uniform
 from explore.engines.simulate.run import Run
-from explore.engines.simulate.shapes import EXPONENTIAL, LEAST_HAZARD, hazard_at
+from explore.engines.simulate.shapes import EXPONENTIAL, hazard_at
 
 # A repair passes through even stages, each with its own cell. So one repair in many can be made to outlast a grace.
 _EVEN_STAGES, _EVEN_SPAN = 40, 2.0
 # A harmful timer whose law ages steeply climbs a ladder of cells, each with three times the hazard of the one before.
-_MOST_RUNGS, _RUNG_GROWTH = 60, 3.0
+_MOST_RUNGS, RUNG_GROWTH = 60, 3.0
+# With no repairs, a rung of less hazard than this counts as if it had this much. Its tilt is then *relative*: it gives
+# the chance of firing there, and holds however much time is left, while the hazard differs by many orders.
+RELATIVE_SPAN = 1e-4
 # The tilt of any other fades once it has stayed for its cell's span, or an unusually long stay would weigh too much.
 _FADING, _SPAN_GROWTH, _FAINTEST = 3.0, 2.0, 1e-9
+
+_NO_HAZARD = 1e-150  # so that no gain overflows
 
 STAGE_OVER = -1  # in place of a key
 
@@ -34,7 +39,8 @@ TOTALS = 5
 
 
 def choose_strategy(run: Run) -> None:
-    """Begin a history, before its first chance is drawn."""
+    """Begin to tilt a history."""
+    run.tilted = True
     left = uniform(run, run.strategy_stream)
     chosen = 0
     while chosen < run.strategies and left >= run.strategy_share[chosen]:
@@ -60,6 +66,13 @@ def choose_strategy(run: Run) -> None:
     for timer in range(run.timers):
         run.context[2 * timer] = run.context[2 * timer + 1] = 0
         run.cell_now[timer] = run.timer_cell[timer]
+    for entry in range(run.chance_cells):
+        run.chance_counts[2 * run.uncertain[entry]] = run.chance_counts[2 * run.uncertain[entry] + 1] = 0
+
+
+def follow_nature(run: Run) -> None:
+    run.scope = NONE
+    _tilt_chances(run)
 
 
 def _tilt_chances(run: Run) -> None:
@@ -115,8 +128,7 @@ def note_failure(run: Run) -> int:
     if not run.stop_at_failure and not run.struck_scope[scope]:
         run.struck_scope[scope] = 1
         if run.release:
-            run.scope = NONE
-            _tilt_chances(run)
+            follow_nature(run)
         touch_scope(run, NONE if run.release else scope)
     return run.last_harm[scope]
 
@@ -125,6 +137,11 @@ def note_failure(run: Run) -> int:
 def _era(run: Run, timer: int) -> int:
     """What is worth tilting changes as the end draws near, and once the scope has brought the system down."""
     return 2 * run.band + run.struck_scope[run.timer_scope[timer]]
+
+
+@inline
+def _cell_era(run: Run, timer: int) -> int:
+    return 2 * _era(run, timer) + (run.gain[timer] != 1)
 
 
 @inline
@@ -153,7 +170,7 @@ def _cell(run: Run, key: int, timer: int, origin: int, is_fine: bool) -> int:
     run.index_key[entry], run.index_cell[entry] = key, cell
     run.cell_scope[cell], run.cell_timer[cell] = run.timer_scope[timer], timer
     run.cell_origin[cell], run.cell_parent[cell] = origin, origin if is_fine else cell
-    run.cell_era[cell] = _era(run, timer)
+    run.cell_era[cell] = _cell_era(run, timer)
     run.cell_span[cell], run.cell_stage[cell] = run.cell_span[origin], run.stage[timer]
     for column in range(run.columns):
         run.log_tilt[cell * run.columns + column] = run.log_tilt[origin * run.columns + column]
@@ -174,6 +191,7 @@ def book(run: Run, timer: int, hazard: float) -> None:
     if gained <= 0:
         return
     run.booked[timer] = hazard
+    gained *= run.gain[timer]
     _add_to_total(run, cell, EXPOSURE, gained)
     if run.fade[timer] == 1:
         run.exposure[cell] += gained
@@ -198,19 +216,25 @@ def _begin_stay(run: Run, timer: int, pace: float) -> None:
     """A harmful timer is in a new context. If its law is not exponential, what is still to come is part of that."""
     shape, hazard = run.shape_now[timer], run.booked[timer]
     run.outlook[timer] = run.stage[timer] = 0
-    run.fade[timer] = 1.0
+    run.fade[timer] = run.gain[timer] = 1.0
     if shape != EXPONENTIAL:
         left = pace * (run.end - run.now if run.end < math.inf else run.horizon)
-        to_come = min(max(hazard_at(run, shape, run.age[timer] + left) - hazard, LEAST_HAZARD), 1.0)
-        early = max(hazard_at(run, shape, run.age[timer] + left / 5) - hazard, LEAST_HAZARD)
+        to_come = min(max(hazard_at(run, shape, run.age[timer] + left) - hazard, _NO_HAZARD), 1.0)
+        early = max(hazard_at(run, shape, run.age[timer] + left / 5) - hazard, _NO_HAZARD)
         run.outlook[timer] = int(math.log(to_come))
-        if early < to_come / _RUNG_GROWTH**3:
-            run.stage[timer] = min(int(math.log(to_come / early) / math.log(_RUNG_GROWTH)), _MOST_RUNGS)
-            run.stage_span[timer] = to_come / _RUNG_GROWTH ** run.stage[timer]
+        if early < to_come / RUNG_GROWTH**3:
+            run.stage[timer] = min(int(math.log(to_come / early) / math.log(RUNG_GROWTH)), _MOST_RUNGS)
+            run.stage_span[timer] = to_come / RUNG_GROWTH ** run.stage[timer]
+            _set_gain(run, timer, run.stage_span[timer])
     _enter_cell(run, timer)
     if run.stage[timer] == 0:
         run.stage_span[timer] = run.cell_span[run.cell_now[timer]]
     run.stage_end[timer] = hazard + run.stage_span[timer]
+
+
+@inline
+def _set_gain(run: Run, timer: int, span: float) -> None:
+    run.gain[timer] = max(RELATIVE_SPAN / span, 1.0) if run.unrepaired[run.timer_scope[timer]] else 1.0
 
 
 def _next_stage(run: Run, timer: int) -> None:
@@ -221,8 +245,9 @@ def _next_stage(run: Run, timer: int) -> None:
     elif run.stage[timer] > 0:
         _add_to_total(run, run.cell_now[timer], NATURAL_ENDS, 1.0)
         run.stage[timer] -= 1
-        run.stage_end[timer] += (_RUNG_GROWTH - 1) * run.stage_span[timer] if run.stage[timer] > 0 else math.inf
-        run.stage_span[timer] *= _RUNG_GROWTH
+        run.stage_end[timer] += (RUNG_GROWTH - 1) * run.stage_span[timer] if run.stage[timer] > 0 else math.inf
+        _set_gain(run, timer, (RUNG_GROWTH - 1) * run.stage_span[timer])
+        run.stage_span[timer] *= RUNG_GROWTH
         _enter_cell(run, timer)
     else:
         run.fade[timer] /= _FADING
@@ -233,8 +258,12 @@ def _next_stage(run: Run, timer: int) -> None:
 def _enter_cell(run: Run, timer: int) -> None:
     stage = scramble(run.stage[timer] + 64 * run.outlook[timer])
     last = run.cell_parent[run.cell_now[timer]]
-    origin = last if run.cell_era[last] == _era(run, timer) else run.timer_cell[timer]
-    cell = _cell(run, scramble(_near_key(run, timer) + stage) | 1, timer, origin, False)
+    origin = last if run.cell_era[last] == _cell_era(run, timer) else run.timer_cell[timer]
+    near_stage = stage
+    if run.gain[timer] != 1:
+        near_stage = scramble(run.stage[timer] + 64)  # as no outlook is above 0
+        stage += near_stage
+    cell = _cell(run, scramble(_near_key(run, timer) + near_stage) | 1, timer, origin, False)
     if run.timer_family[timer] != NONE:
         cell = _cell(run, scramble(run.key_now[timer] + stage) | 1, timer, cell, True)
     run.cell_now[timer], run.quiet = cell, 0
@@ -254,10 +283,12 @@ def redraw(run: Run, timer: int, pace: float) -> None:
     elif run.timer_family[timer] != NONE:
         _begin_stay(run, timer, pace)
     else:
+        if run.shape_now[timer] == EXPONENTIAL and not run.has_deadline[run.timer_scope[timer]]:
+            run.stage_end[timer] = math.inf  # its stages would all be alike
         _enter_cell(run, timer)
     cell, tilt = run.cell_now[timer], 1.0
     if run.cell_scope[cell] == run.scope:
-        tilt += run.drag[cell * run.columns + run.column] * run.fade[timer]
+        tilt += run.drag[cell * run.columns + run.column] * run.fade[timer] * run.gain[timer]
     run.tilt_now[timer] = tilt
     threshold = run.booked[timer] - math.log(uniform(run, timer)) / tilt
     run.ends_stage[timer] = threshold > run.stage_end[timer]
@@ -265,8 +296,9 @@ def redraw(run: Run, timer: int, pace: float) -> None:
 
 
 @inline
-def start_afresh(run: Run, timer: int) -> None:
-    run.booked[timer], run.fade[timer], run.stage_end[timer] = 0.0, 1.0, _EVEN_SPAN
+def start_afresh(run: Run, timer: int, hazard: float) -> None:
+    run.booked[timer], run.stage_end[timer] = hazard, hazard + _EVEN_SPAN
+    run.fade[timer] = run.gain[timer] = 1.0
     run.key_now[timer] = run.stage[timer] = run.outlook[timer] = 0
 
 
@@ -280,12 +312,12 @@ def reach_threshold(run: Run, timer: int) -> bool:
             touch(run, timer, TOUCHED)
             return False
         cell, run.last_tilt = run.cell_now[timer], run.tilt_now[timer]
-        if run.fade[timer] == 1:
-            run.firings[cell] += 1
-        else:
-            first, row = run.cell_scope[cell] * run.columns, cell * run.columns
-            for column in range(run.columns):
-                run.log_ratio[first + column] += math.log1p(run.drag[row + column] * run.fade[timer])
+        counted, strength = run.fade[timer] == 1, run.fade[timer] * run.gain[timer]
+        run.firings[cell] += counted
+        first, row = run.cell_scope[cell] * run.columns, cell * run.columns
+        for column in range(run.columns if strength != 1 else 0):  # what `weigh` will not get from the count
+            log_tilt = math.log1p(run.drag[row + column] * strength)
+            run.log_ratio[first + column] += log_tilt - counted * run.log_tilt[row + column]
     if run.timer_family[timer] != NONE:
         run.last_harm[run.timer_scope[timer]] = timer
     return True
@@ -306,7 +338,6 @@ def weigh(run: Run, failed: bool) -> None:
                 run, cell, EXPOSURE, odds * (run.chance_counts[2 * chance] + run.chance_counts[2 * chance + 1])
             )
             _add_to_total(run, cell, NATURAL_ENDS, 1.0)
-            run.chance_counts[2 * chance] = run.chance_counts[2 * chance + 1] = 0
 
     log_ratio, columns = run.log_ratio, run.columns
     for visit in range(run.visits):

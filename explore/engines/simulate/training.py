@@ -2,8 +2,8 @@
 
 One table of tilts would settle on the first way that it found, and hide the others. So failures are sorted by their
 *aim*: the scope and family that struck the last blow, whether a rare chance had a part, and which measure they count
-towards. Each aim has two strategies of its own. The *keen* one uses the tilts learnt for it, and the *broad* one mixes
-them with exploration.
+towards. Each aim has three strategies of its own. The *keen* one uses the tilts learnt for it, the *mild* one halves
+them, and the *broad* one mixes them with exploration.
 
 Exploration finds short ways to fail, however unlikely each step. Long ones are found by *surges*, which speed up one
 family more each round until it brings the system down: with repairs all but stopped, and, where something can wear out
@@ -31,14 +31,18 @@ Trial = Callable[[int, dict[str, Any]], tuple[Run, list[Floats]]]
 _MOST_ROWS = 2_000_000
 _SURGE_ROUNDS, _CALM_ROUNDS, _MOST_ROUNDS = 8, 4, 40
 _NATURAL_SHARE = 0.05  # of histories follow no strategy, so that no weight is above 20
+_PER_AIM = 3  # strategies
+_MILD_SHARE = 0.3  # of what is left to the keen and the mild
 _ELITE = 10  # no fewer histories than this teach an aim
 _SETTLED = 25  # an aim is learnt once its histories are worth this many of equal weight
 _NEGLIGIBLE = 1e-4  # a share of a measure
+_MEMORY = 0.7  # what a round of histories counts for in the next
 
 
 @dataclass(frozen=True)
 class Training:
     fields: dict[str, Any]  # for `Program.prepare`
+    mean: float  # of the first measure, roughly
     # The relative variance of one history, for the worst measure, without the tilts and with them.
     plain_variance: float
     variance: float
@@ -69,7 +73,7 @@ class _Trainer:
         surges = np.arange(2 * self.families.max())
         wears = np.array([scope.wears for scope in contexts.scopes])[:, None]
         self.surge = 0.7 * (surges < 2 * self.families[:, None]) * ((surges % 2 == 0) | wears)
-        self.cells = Cells(contexts, self.aims, 2 * self.aims + len(surges))
+        self.cells = Cells(contexts, self.aims, _PER_AIM * self.aims + len(surges))
         self.fields = as_arrays(contexts.fields)
         self.row = np.zeros((_MOST_ROWS + 2 * self.cells.fields["most_cells"]) * ROW_LENGTH)
         # By scope and aim: the logarithm of what it adds to its measure, the most that this was before, and how many
@@ -77,6 +81,7 @@ class _Trainer:
         self.log_mean = np.full((len(self.families), self.aims), -math.inf)
         self.earlier = self.log_mean.copy()
         self.worth = np.zeros(self.log_mean.shape)
+        self.log_unit = np.full(self.log_mean.shape, math.nan)  # the weight that counts as 1, unless they were capped
         self.active = np.ones(len(self.families), bool)  # scopes that are still tilted
 
     def train(self, trial: Trial, precision: float, budget: float) -> Training | None:
@@ -108,7 +113,8 @@ class _Trainer:
         # Short of time, the last trial may be empty, and then training itself has to be trusted.
         if run.done == count and not count > _ELITE * tilted:
             return None
-        return Training(fields, plain, tilted, run.work / max(run.done, 1))
+        mean = float(np.exp(self.log_mean[:, :: self.measures]).sum())
+        return Training(fields, mean, plain, tilted, run.work / max(run.done, 1))
 
     def _importance(self) -> Floats:
         """Each aim's share of its measure."""
@@ -143,43 +149,44 @@ class _Trainer:
     def _strategies(self, keen: Floats, broad: Floats, surges: Floats, alone: bool = False) -> dict[str, Any]:
         """Publish the tilts, and give the other fields of a run with these shares of histories."""
         cells, fields = self.cells, self.fields
-        cells.publish(np.hstack([cells.keen(), cells.broad(), self._surge_tilts(alone)[cells.kind]]))
-        shares = np.hstack([keen, broad, surges]) * self.active[:, None]
+        cells.publish(np.hstack([cells.keen(), cells.mild(), cells.broad(), self._surge_tilts(alone)]))
+        shares = np.hstack([keen * (1 - _MILD_SHARE), keen * _MILD_SHARE, broad, surges]) * self.active[:, None]
         scope, column = np.nonzero(shares)
         return as_arrays(
             fields
             | {
-                "tilted": True,
+                "weighted": True,
                 "timer_key": fields["timer_key"] * self.active[fields["timer_scope"]],
                 "strategies": len(scope),
                 "strategy_scope": scope.copy(),
                 "strategy_column": column.copy(),
                 "strategy_share": shares[scope, column] * (1 - _NATURAL_SHARE) / shares.sum(),
-                "strategy_surges": column >= 2 * self.aims,
+                "strategy_surges": column >= _PER_AIM * self.aims,
             }
         )
 
     def _surge_tilts(self, alone: bool) -> Floats:
-        """By class and surge. Unless it is to act `alone`, the rest of the scope is sped up a little too."""
+        """By cell and surge. Unless it is to act `alone`, the rest of the scope is sped up a little too."""
         cells, surges = self.cells, np.arange(self.surge.shape[1])
         level, family = self.surge[cells.kind_scope], cells.kind_family[:, None]
         hazard = cells.kind_hazard[:, None]
         others = 0 if alone else cells.share[cells.kind_scope, None]
         harm = 1 + level * np.where(family == surges // 2, 1, others) / hazard
         repair = np.where((surges % 2 == 0) & (cells.kind_chance[:, None] == 0), 1 / np.maximum(hazard * level, 1), 1)
-        return np.where(family != NONE, harm, repair)
+        return cells.of_classes(np.where(family != NONE, harm, repair))
 
     def _learn(self, run: Run, payoffs: list[Floats], fields: dict[str, Any]) -> None:
         cells = self.cells
         cells.adopt(run.cells)
         strategy = np.asarray(run.strategy)[: run.done]
         followed_scope = np.append(fields["strategy_scope"], NONE)[strategy]
-        surge = np.append(fields["strategy_column"], NONE)[strategy] - 2 * self.aims
+        surge = np.append(fields["strategy_column"], NONE)[strategy] - _PER_AIM * self.aims
         cells.explore(int(np.sum(surge < 0)))
 
         rows = self.row[: run.rows * ROW_LENGTH].reshape(-1, ROW_LENGTH)
         (history, cell), (firings, exposure) = rows[:, :2].T.astype(np.int64), rows[:, 2:].T
         self.earlier = np.maximum(self.earlier, self.log_mean)
+        former_unit, self.log_unit = self.log_unit, np.full_like(self.log_unit, math.nan)
         sums = np.zeros((4, cells.learnt.size))
         for measure, payoff in enumerate(payoffs):
             blame = np.asarray(run.last_blame if measure else run.blame)[: run.done]
@@ -194,8 +201,10 @@ class _Trainer:
                 self._raise_surges(
                     followed_scope, surge, (payoff > 0) & (scope == followed_scope) & (family == surge // 2)
                 )
-        caution = np.where(self.earlier > self.log_mean - 1, 0.5, 0.0)[cells.kind_scope[cells.kind]]
-        cells.learn(sums.reshape(4, *cells.learnt.shape), caution)
+        steady, scopes = self.earlier > self.log_mean - 1, cells.kind_scope[cells.kind]
+        # Earlier rounds still count. A path of great weight is seldom drawn twice, and has the most to teach.
+        kept = np.nan_to_num(_MEMORY * np.exp(np.minimum(former_unit - self.log_unit, 20))) * steady
+        cells.learn(sums.reshape(4, *cells.learnt.shape), kept[scopes], 0.5 * steady[scopes])
         if not self.surge.any():
             self._retire_scopes()
 
@@ -234,5 +243,7 @@ class _Trainer:
             self.worth.flat[label] = scaled.sum() ** 2 / (scaled @ scaled)
             if self.worth.flat[label] < _ELITE:
                 scaled = np.exp(np.minimum(logs - np.sort(logs)[-min(_ELITE, math.ceil(len(own) / 4))], 0))
+            else:
+                self.log_unit.flat[label] = logs.max()
             weights[own] = np.where(scaled > 1e-100, scaled, 0)
         return weights

@@ -3,5 +3,6 @@
 "rare event: importance sampling": "редкое событие: выборка по значимости"
 "rare event: importance sampling over regeneration cycles": "редкое событие: выборка по значимости на циклах регенерации"
 "{measures}: importance sampling could not learn how the system fails, so sampling is plain.": "{measures}: выборке по значимости не удалось изучить пути отказа системы, поэтому моделирование прямое."
-"mttf: a history took too long to fail or to come back to its starting state": "средняя наработка до отказа: одна из реализаций слишком долго не отказывала и не возвращалась в исходное состояние"
+"rare event: importance sampling of the settled failure rate": "редкое событие: выборка по значимости для установившейся интенсивности отказов"
+"a history took too long to come back to its starting state": "одна из реализаций слишком долго не возвращалась в исходное состояние"
 "one history of {hours:.3g} h would take about {events:.1e} events, too many to simulate": "одна реализация длиной {hours:.3g} ч потребовала бы около {events:.1e} событий, а это слишком много для моделирования"
