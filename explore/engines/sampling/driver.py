@@ -29,6 +29,7 @@ _MOST_BATCHES = 1024  # between two checkpoints
 _BATCHES_FOR_EXTRAS = 20  # the most that incidental measures, curves, levels and statistics may cost on their own
 # When no precision is asked for, a run that has cost this many batches makes do with so many times the default.
 _USUAL_BATCHES, _LAXITY = 100, 5
+_BATCHES_IN_VAIN = 200  # after which such a run, if it has seen nothing, gives its bound
 _DOMINANT_SHARE = 0.1
 _FEWEST_WEIGHTED = 20_000  # histories, if they are cheap: a short run tends to miss the large weights, and stop low
 
@@ -181,6 +182,8 @@ class _Driver:
             goal = max(goal, min(_FEWEST_WEIGHTED, _BATCHES_FOR_EXTRAS * batch))
         if self.precision and not self.request.settings.precision:
             goal = min(goal, max(_USUAL_BATCHES * batch, run.sums.histories * run.shortfall(_LAXITY * precision)))
+            if goal == math.inf and not self.request.settings.time_limit:  # There is no sign of a failure at all.
+                goal = _BATCHES_IN_VAIN * batch
         if not run.essential and not self.histories:
             goal = min(goal, _BATCHES_FOR_EXTRAS * batch)
         return min(goal, self.histories or math.inf)

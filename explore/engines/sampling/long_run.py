@@ -31,6 +31,7 @@ from components.laws import Const, Exponential, Law
 from components.model import WORK, Element, Group, Logic, Model, Reserve, Standby, Switch, Transition, Vote
 from components.text import Text
 from explore.engines.answers import EngineError
+from explore.engines.sampling.latches import Odds, leaves_a_mark
 from explore.engines.sampling.recovery import always_repaired, hides_for_ever, lost_elements
 from explore.engines.sampling.samplers import Sampler, Simulator, Window
 
@@ -64,7 +65,7 @@ def plan_window(model: Model, sampler: Sampler, simulator: Simulator, seed: int)
 
 def _event_rate(sampler: Sampler, warm_up: float) -> float:
     """Events in an hour, from ever longer pilots."""
-    length = warm_up * 2.0**-30
+    length = min(warm_up * 2.0**-30, 0.01)
     at_start = sampler.stretches(_PILOT, np.zeros(1), length).events
     events = 0
     while events < 500 + 4 * at_start and length < warm_up * 2.0**18:
@@ -276,7 +277,13 @@ def _memories(model: Model) -> Iterator[tuple[float, str]]:
 
 
 def _rule_memories(model: Model, lives: dict[int, float], cycle: float) -> Iterator[tuple[float, str]]:
-    """A rule may wait for its less likely outcome, and a counter for its threshold."""
+    """A rule may wait for outages to overlap or for its less likely outcome, and a counter for its threshold."""
+    if not model.rules:
+        return
+    repaired = {index: element for index, element in model.elements.items() if always_repaired(model, element)}
+    outages = {index: _outage_memory(model, element) for index, element in repaired.items()}
+    forced = {act.node for rule in model.rules for act in (*rule.then, *rule.otherwise) if isinstance(act, SetState)}
+    odds = Odds(model, {i: min(outages[i] / (lives[i] or math.inf), 0.5) for i in repaired.keys() - forced})
     thresholds: dict[int, int] = {}
     conditions = [rule.when for rule in model.rules]
     conditions += [group.structure.condition for group in model.groups.values() if isinstance(group.structure, Logic)]
@@ -285,6 +292,8 @@ def _rule_memories(model: Model, lives: dict[int, float], cycle: float) -> Itera
     for rule in model.rules:
         read = _beneath(model, [node for item in readings(rule.when) if (node := getattr(item, "node", -1)) >= 0])
         between = max((lives[node] for node in read), default=cycle) + _tail(rule.after)
+        if (rarer := min(odds.of(rule.when))) and leaves_a_mark(model, rule):
+            between = max(between, max((outages.get(node, 0.0) for node in read), default=0.0) / rarer)
         counted = (action.counter for action in (*rule.then, *rule.otherwise) if isinstance(action, SetCounter))
         firings = 1 + 2 * max((thresholds.get(counter, 0) for counter in counted), default=0) / _FORGETTING
         yield between * firings / (min(rule.chance, 1 - rule.chance) or 1), rule.path

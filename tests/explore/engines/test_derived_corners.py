@@ -110,3 +110,36 @@ def test_a_pooled_spare_stays_with_the_group_that_needed_it_first(engine):
 @pytest.mark.parametrize("engine", ["simulate", "simpy"])
 def test_a_design_with_nothing_random_does_not_run_to_the_time_limit(engine):
     assert_gives(design("unit: {lifetime: {law: const, value: 900}}"), engine, unreliability=1, mean_availability=0.9)
+
+
+def latched(mtbf, action):
+    """A pair whose second joint outage changes a third unit for good."""
+    return design(f"""
+        unit: {{mtbf: {mtbf}, mttr: 2}}
+        pair: {{parallel: {{unit: 2}}}}
+        third: {{failure_rate: {{work: 0.001, strained: 0.01}}, mttr: 10}}
+        fuse: {{failure_rate: 0}}
+        plant:
+          series: [pair, third, fuse]
+          counters: {{outages: 0}}
+          rules:
+            tally: {{when: not pair, then: [outages += 1]}}
+            latch: {{when: outages >= 2, then: [{action}]}}
+    """)
+
+
+@pytest.mark.parametrize("engine", ["exact", "simulate"])
+def test_the_long_run_comes_after_a_latch_that_waits_for_outages_to_overlap(engine):
+    unavailability = 1 - (1 - (2 / 402) ** 2) / 1.1
+    assert_gives(latched(400, "third.mode = strained"), engine, unavailability=unavailability)
+
+
+@pytest.mark.parametrize("engine", ["exact", "simulate"])
+def test_a_rare_latch_that_ends_the_system_leaves_no_long_run(engine):
+    settings = {"engine": engine, "measures": ["unavailability", "mass"], "engine.threads": 1}
+    assert "unavailability" in explore.evaluate(latched(400, "fuse.state = failed"), settings).omitted
+
+
+def test_a_latch_too_rare_to_wait_for_is_refused_by_name():
+    with pytest.raises(explore.SrnError, match=r"plant\.tally takes about"):
+        explore.evaluate(latched(1e9, "third.mode = strained"), {"engine": "simpy", "measures": ["unavailability"]})

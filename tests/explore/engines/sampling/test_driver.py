@@ -143,6 +143,11 @@ def test_a_hopeless_reliability_is_pursued_only_on_request():
     assert run(["reliability"], Drawn(1, rate=0.09), precision=0.3).measures["reliability"].spread <= 0.3
 
 
+def test_a_run_that_sees_nothing_ends_with_a_bound():
+    answer = run(["unreliability"], Drawn(1, rate=1e-15))
+    assert (answer.measures["unreliability"].high < 4e-6, answer.warnings) == (True, [])
+
+
 def test_an_interrupt_keeps_what_was_gathered():
     calls = itertools.count()
 
