@@ -103,6 +103,11 @@ def readings(expression: Condition | Number) -> Iterator[Reading]:
             yield expression
 
 
+def nodes_read(expression: Condition | Number) -> list[int]:
+    """The nodes that an expression reads, repeats included."""
+    return [read.node for read in readings(expression) if isinstance(read, Up | InState | InMode)]
+
+
 @dataclass(frozen=True, slots=True)
 class SetState:
     node: int

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 
-from components.conditions import Action, Condition, InMode, InState, Up, readings
+from components.conditions import Action, Condition, nodes_read
 from components.laws import Law
 
 # `Model.modes` always begins with these three.
@@ -22,6 +22,11 @@ BASIC_MODES = ("work", "storage", "standby")
 # The states of a plain element.
 UP, FAILED = range(2)
 PLAIN_STATES = ("up", "failed")
+
+
+def within(owner: str, path: str) -> str:
+    """A path as seen from the group with the path `owner`. One that is not beneath it stays whole."""
+    return path.removeprefix(f"{owner}.")
 
 
 class Reserve(IntEnum):
@@ -165,7 +170,7 @@ class Group(Instance):
             case Standby(members, switch=switch):
                 found = (*members, switch.executive, switch.control)
             case Logic(condition):
-                found = tuple(read.node for read in readings(condition) if isinstance(read, Up | InState | InMode))
+                found = tuple(nodes_read(condition))
             case Network(edges=edges):
                 found = tuple(node for _, _, node in edges)
         return tuple(node for node in dict.fromkeys(found) if node is not None)
@@ -184,6 +189,11 @@ class Rule:
     otherwise: tuple[Action, ...] = ()
     after: Law | None = None
     wording: str = ""  # `when`, as the design has it
+
+    @property
+    def actions(self) -> tuple[Action, ...]:
+        """All that it may do, whichever way its chance goes."""
+        return (*self.then, *self.otherwise)
 
 
 @dataclass(frozen=True, slots=True)
@@ -221,6 +231,11 @@ class Mission:
     operation: float
     cycle: tuple[Phase, ...] = ()  # with none, the mode is WORK throughout
     gamma: float = 0.9  # the reliability at which `gamma_life` ends
+
+    @property
+    def period(self) -> float:
+        """The mean length of the cycle, or 0 without one."""
+        return sum(phase.time.expectation for phase in self.cycle)
 
 
 @dataclass(frozen=True)

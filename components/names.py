@@ -27,9 +27,11 @@ from components.conditions import (
     SetState,
     Up,
 )
+from components.graphs import reachable
 from components.language import Assignment, Comparison, Expression, Operation, Reference, Segment, WordingError
-from components.model import Element, Model
+from components.model import Element, Model, within
 from components.spelling import suggestion
+from components.text import first_few
 
 RELEASE = "auto"  # the mode that ends a pin
 _MOST_COUNTED = 100_000
@@ -63,13 +65,7 @@ class Entry:
 
 def beneath(entries: Sequence[Entry], tops: Iterable[int]) -> list[int]:
     """The nodes `tops`, and then all beneath them."""
-    found = list(dict.fromkeys(tops))
-    seen = set(found)
-    for node in found:
-        fresh = [child for child in entries[node].children if child not in seen]
-        seen.update(fresh)
-        found += fresh
-    return found
+    return reachable(tops, lambda node: entries[node].children)
 
 
 @dataclass
@@ -97,7 +93,7 @@ class Scope:
             entries[index].children += sorted(reached - {*model.lineage(index), *entries[index].children})
             entries[index].levels = {level.name: level.condition for level in group.levels}
         for index, counter in enumerate(model.counters):
-            entries[counter.group].counters[counter.path.removeprefix(f"{entries[counter.group].path}.")] = index
+            entries[counter.group].counters[within(entries[counter.group].path, counter.path)] = index
         return cls(entries, model.modes, range(len(entries)))
 
     def condition(self, expression: Expression) -> Condition:
@@ -137,7 +133,7 @@ class Scope:
         """The one instance that a path, or the tail of one, leads to."""
         found = self._nodes(segments)
         if len(found) > 1:
-            paths = ", ".join(self.entries[node].path for node in found[:4]) + (", …" if found[4:] else "")
+            paths = first_few([self.entries[node].path for node in found], 4)
             raise WordingError(f"{Reference(tuple(segments))} could be any of {len(found)}: {paths}; say which")
         return found[0]
 

@@ -1,5 +1,6 @@
 """Sentences that a report can translate."""
 
+from collections.abc import Sequence
 from typing import Self
 
 
@@ -21,3 +22,8 @@ class Text(str):
 
     def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, object]]:
         return (self.template,), self.values
+
+
+def first_few(names: Sequence[str], most: int = 10, separator: str = ", ") -> str:
+    """A list of names, cut short with "…" past `most`."""
+    return separator.join([*names[:most], "…"] if len(names) > most else names)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -23,6 +24,11 @@ class Requirement:
     measure: str
     relation: Literal[">=", "<="]
     limit: float  # in the measure's own unit
+
+    @property
+    def complement(self) -> float:
+        """1 minus a limit on a probability. It was typed in decimal, so it is subtracted in decimal."""
+        return float(1 - Decimal(repr(self.limit)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from components.conditions import Action, All, Condition, Not, SetMode, readings
+from components.graphs import reachable
 from components.language import Assignment, WordingError
 from components.laws import Exponential
 from components.model import (
@@ -224,11 +225,7 @@ class Expansion:
         for one, other, _ in edges:
             neighbours[one].add(other)
             neighbours[other].add(one)
-        reached, waiting = {"in"}, ["in"]
-        for junction in waiting:
-            waiting += neighbours[junction] - reached
-            reached |= neighbours[junction]
-        if "out" not in reached:
+        if "out" not in reachable(["in"], neighbours.__getitem__):
             message = "no path leads from the junction `in` to the junction `out`; check the junctions' names"
             self.problems.add(self.specs.key(draft.block, "network"), message)
         return Network(tuple(names), tuple((junctions[a], junctions[b], nodes[block]) for a, b, block in edges))
@@ -294,13 +291,11 @@ class Expansion:
         warm: dict[str, str] = {}
         for draft in switching:
             if self.outline.group(draft.block).reserve == "warm":
-                waiting = list(draft.members)
-                for member in waiting:
+                for member in reachable(draft.members, lambda inner: inner.owned):
                     warm.setdefault(member.block, draft.block)
-                    waiting += member.owned
         pins: dict[str, dict[str, str]] = defaultdict(dict)
         for rule in rules:
-            for action in (*rule.then, *rule.otherwise):
+            for action in rule.actions:
                 if isinstance(action, SetMode) and action.mode is not None:
                     for node in action.nodes:
                         pins[self.nodes[node].block].setdefault(self.modes[action.mode], f"{rule.path} pins it")

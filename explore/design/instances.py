@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from components.language import quote
+from components.model import PLAIN_STATES
 from components.names import Entry
 from explore.design import limits
 from explore.design.outline import Mention, Outline, wordings
@@ -120,7 +121,7 @@ class Instances:
         entries = []
         for draft in self.drafts:
             block = self.specs.blocks[draft.block]
-            states = block.states if isinstance(block, MachineSpec) else ("up", "failed")
+            states = block.states if isinstance(block, MachineSpec) else PLAIN_STATES
             children = [inner.index for inner in dict.fromkeys((*draft.inputs, *draft.owned))]
             owner = draft.owner.index if draft.owner else None
             grouped = draft.block in self.outline.plans

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from components import language
+from components.graphs import reachable
 from components.spelling import suggestion
 from explore.design import limits
 from explore.design.problems import KeyPath, Problems, shown
@@ -161,14 +162,12 @@ class Outline:
 
     def beneath(self, tops: Iterable[str], least_copies: int = 1) -> set[str]:
         """The blocks within these groups."""
-        found: set[str] = set()
-        waiting = list(tops)
-        for name in waiting:
+
+        def mentioned(name: str) -> list[str]:
             mentions = self.plans[name].mentions if name in self.plans else []
-            fresh = {mention.block for mention in mentions if mention.copies >= least_copies} - found
-            found |= fresh
-            waiting += fresh
-        return found
+            return [mention.block for mention in mentions if mention.copies >= least_copies]
+
+        return set(reachable((block for top in tops for block in mentioned(top)), mentioned))
 
     def _add_extras(self) -> None:
         structural, done = set(self.used), set[str]()

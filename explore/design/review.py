@@ -4,15 +4,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from components.conditions import SetState
+from components.graphs import reachable
 from components.model import Model
 from components.spelling import appearance
-from components.text import Text
+from components.text import Text, first_few
 from explore.design.elements import timings
 from explore.design.outline import Outline, wordings
 from explore.design.schema import ElementSpec, GroupSpec, MachineSpec
 from explore.design.values import words_in
-
-_MOST_NAMED = 10
 
 
 def review(outline: Outline, model: Model, elsewhere: Iterable[str]) -> Iterator[Text]:
@@ -21,10 +20,6 @@ def review(outline: Outline, model: Model, elsewhere: Iterable[str]) -> Iterator
     yield from _look_alikes(outline)
     yield from _unreached(outline, model)
     yield from _oddities(outline, model)
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + (", …" if names[_MOST_NAMED:] else "")
 
 
 def _unused(outline: Outline, model: Model, elsewhere: Iterable[str]) -> Iterator[Text]:
@@ -42,11 +37,14 @@ def _unused(outline: Outline, model: Model, elsewhere: Iterable[str]) -> Iterato
     for name in reached & outline.plans.keys():
         reached.update(words_in([wording.text for _, wording in wordings(outline.group(name))]))
     if idle := [name for name in idle if name not in reached]:
-        yield Text("Nothing uses these blocks: {names}.", names=_listed(idle))
+        yield Text("Nothing uses these blocks: {names}.", names=first_few(idle))
     if crews := [name for name in crews if name not in wanted]:
-        yield Text("No element uses these crews: {names}.", names=_listed(crews))
+        yield Text("No element uses these crews: {names}.", names=first_few(crews))
     if stocks := [name for name in stocks if name not in wanted]:
-        yield Text("No element uses these stocks, but their mass and cost count: {names}.", names=_listed(stocks))
+        yield Text(
+            "No element uses these stocks, but their mass and cost count: {names}.",
+            names=first_few(stocks),
+        )
 
 
 def _look_alikes(outline: Outline) -> Iterator[Text]:
@@ -57,16 +55,20 @@ def _look_alikes(outline: Outline) -> Iterator[Text]:
 
 
 def _unreached(outline: Outline, model: Model) -> Iterator[Text]:
-    actions = (action for rule in model.rules for action in (*rule.then, *rule.otherwise))
+    actions = (action for rule in model.rules for action in rule.actions)
     assigned = {(model.nodes[action.node].block, action.state) for action in actions if isinstance(action, SetState)}
     for name in outline.used:
         if isinstance(spec := outline.specs.blocks[name], MachineSpec):
-            moves = [(source, target) for _, source, target, _ in timings(spec)]
-            reached = {0} | {state for block, state in assigned if block == name}
-            while fresh := {target for source, target in moves if source in reached} - reached:
-                reached |= fresh
+            moves: dict[int, list[int]] = {state: [] for state in range(len(spec.states))}
+            for _, source, target, _ in timings(spec):
+                moves[source].append(target)
+            reached = set(reachable([0, *(state for block, state in assigned if block == name)], moves.__getitem__))
             if states := [state for index, state in enumerate(spec.states) if index not in reached]:
-                yield Text("Nothing reaches these states of {block}: {states}.", block=name, states=_listed(states))
+                yield Text(
+                    "Nothing reaches these states of {block}: {states}.",
+                    block=name,
+                    states=first_few(states),
+                )
 
 
 def _oddities(outline: Outline, model: Model) -> Iterator[Text]:
@@ -94,7 +96,7 @@ def _oddities(outline: Outline, model: Model) -> Iterator[Text]:
                 )
         ends = Counter(junction for edge in spec.network for junction in edge[:2])
         if loose := [junction for junction, count in ends.items() if count == 1 and junction not in ("in", "out")]:
-            yield Text("In {group}, these junctions lead nowhere: {names}.", group=name, names=_listed(loose))
+            yield Text("In {group}, these junctions lead nowhere: {names}.", group=name, names=first_few(loose))
     for mode, name in strange.items():
         yield Text(
             "No cycle or rule brings about the mode {mode}, which {block} has a value for.", mode=mode, block=name

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable
 from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_UP, Context, Decimal
 
-from components.measures import MEASURES, Quantity
+from components.measures import MEASURES, UNITS, Quantity
 from components.text import Text
 from explore.design.design import Requirement
 from explore.engines.answers import Estimate
 
-_HOURS_IN_YEAR = 8760
+HOURS_IN_YEAR = 8760
 _DIGITS = 5
 _MOST_NINES = 9  # more are easier read as 1 − q than counted
 
@@ -52,16 +52,18 @@ def percent(share: float, digits: int = 3) -> Figure:
 def quantity(kind: Quantity, value: float, digits: int = 4) -> str:
     """A value with its unit."""
     figure = probability(value, digits=digits) if kind == "probability" else number(value, digits)
-    if not math.isfinite(value):
-        return figure
-    match kind:
-        case "time":
+    return with_unit(figure, UNITS[kind]) if math.isfinite(value) else figure
+
+
+def with_unit(figure: Figure, unit: str) -> str:
+    match unit:
+        case "h":
             return Text("{value} h", value=figure)
-        case "rate":
+        case "1/h" | "/h":
             return Text("{value} /h", value=figure)
-        case "mass":
+        case "kg":
             return Text("{value} kg", value=figure)
-        case "power":
+        case "W":
             return Text("{value} W", value=figure)
     return figure
 
@@ -69,8 +71,8 @@ def quantity(kind: Quantity, value: float, digits: int = 4) -> str:
 def duration(hours: float, digits: int = 4) -> str:
     """Hours, and beside them years or minutes where those are easier to picture."""
     written = quantity("time", hours, digits)
-    if 2 * _HOURS_IN_YEAR <= hours < math.inf:
-        return Text("{hours} ({years} y)", hours=written, years=number(hours / _HOURS_IN_YEAR, 3))
+    if 2 * HOURS_IN_YEAR <= hours < math.inf:
+        return Text("{hours} ({years} y)", hours=written, years=number(hours / HOURS_IN_YEAR, 3))
     if 0 < hours < 0.5:
         return Text("{hours} ({minutes} min)", hours=written, minutes=number(hours * 60, 3))
     return written

@@ -16,6 +16,7 @@ from explore.design import vary
 from explore.design.design import Design
 from explore.engines.answers import Estimate, Method, Progress, no_progress
 from explore.engines.compute import Pool
+from explore.engines.sampling.intervals import student
 from explore.studies.evaluate import Evaluation, evaluate
 from explore.studies.requirements import TOLERANCE, loss
 from explore.studies.result import FORMAT, Result, frame, plain
@@ -203,9 +204,7 @@ def _difference(first: Estimate, second: Estimate) -> Estimate:
         gaps = [a - b for a, b in zip(first.replicates, second.replicates, strict=True)]
         # With no spread at all, the pairs have shown nothing: the designs' own intervals are all there is.
         if all(map(math.isfinite, gaps)) and (deviation := statistics.stdev(gaps)) > 0:
-            from scipy.special import stdtrit
-
-            half = float(stdtrit(len(gaps) - 1, 0.975)) * deviation / math.sqrt(len(gaps))
+            half = student(len(gaps) - 1) * deviation / math.sqrt(len(gaps))
             return Estimate(value, value - half, value + half, "simulation", histories=first.histories)
     method: Method = "simulation" if "simulation" in (first.method, second.method) else "bounds"
     return Estimate(value, first.low - second.high, first.high - second.low, method)

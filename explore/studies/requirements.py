@@ -1,6 +1,5 @@
 """Judging estimates against requirements, and against each other."""
 
-from decimal import Decimal
 from typing import Literal
 
 from components.measures import MEASURES
@@ -19,8 +18,8 @@ def judge(requirement: Requirement, estimate: Estimate | None) -> Verdict:
         return "undecided"
     limit, at_most = requirement.limit, requirement.relation == "<="
     if MEASURES[requirement.measure].quantity == "probability" and limit > 0.5:
-        # Next to 1 the digits are in the complement. The limit was typed in decimal, so subtract it in decimal.
-        estimate, limit, at_most = estimate.opposite(), float(1 - Decimal(repr(limit))), not at_most
+        # Next to 1 the digits are in the complement.
+        estimate, limit, at_most = estimate.opposite(), requirement.complement, not at_most
     slack = TOLERANCE * abs(limit)
     if at_most:
         met, missed = estimate.high <= limit + slack, estimate.low > limit + slack

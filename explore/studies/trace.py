@@ -107,7 +107,7 @@ def trace(
     log: list[Happening] = []
     equipment = histories.start(number, log)
     recorder = _Recorder(equipment)
-    period = sum(phase.time.expectation for phase in model.mission.cycle)
+    period = model.mission.period
     horizon = min(model.mission.time, MOST_EVENTS / len(model.mission.cycle) * period if period else math.inf)
     equipment.run(horizon, MOST_EVENTS)
     end, warnings = equipment.clock.now, design.warnings

@@ -7,6 +7,7 @@ from typing import Literal
 
 from lark import Lark, Token, Tree
 
+from components.graphs import reachable
 from explore.design.importers.source import Source, branches, tokens
 from explore.design.problems import shown
 
@@ -78,12 +79,7 @@ class FaultTree:
 
     def beneath(self, *names: str) -> set[str]:
         """These names and all that they are made of."""
-        found, pending = set(names), list(names)
-        while pending:
-            new = set(self.inputs(pending.pop())) - found
-            found |= new
-            pending += new
-        return found
+        return set(reachable(names, self.inputs))
 
     def of_kind(self, *kinds: Kind) -> list[Gate]:
         return [gate for gate in self.gates.values() if gate.kind in kinds]

@@ -7,6 +7,7 @@ from the start: it is the first input of an awake gate, or it is connected to th
 from collections import defaultdict
 from typing import Literal
 
+from components.graphs import reachable
 from explore.design.importers.galileo import FaultTree, Gate
 from explore.design.problems import shown
 
@@ -96,15 +97,12 @@ class SpareModules:
         return {name: head for name, head in modules.items() if head not in woken or head in tangled}
 
     def _connected(self, start: str) -> set[str]:
-        found, pending = {start}, [start]
-        while pending:
-            name = pending.pop()
-            near: set[str] = {parent.name for parent in self.parents[name] if parent.kind != "spare"}
-            if name in self.tree.gates and self.tree.gates[name].kind != "spare":
-                near.update(self.tree.inputs(name))
-            pending += near - found
-            found |= near
-        return found
+        def near(name: str) -> list[str]:
+            gate = self.tree.gates.get(name)
+            inputs = gate.inputs if gate and gate.kind != "spare" else ()
+            return [*(parent.name for parent in self.parents[name] if parent.kind != "spare"), *inputs]
+
+        return set(reachable([start], near))
 
     def _check(self) -> None:
         tree = self.tree

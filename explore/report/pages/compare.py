@@ -88,7 +88,7 @@ def _remark(contender: Contender) -> str:
 
 def _requirements(comparison: Comparison) -> Table:
     required = list(dict.fromkeys(r for evaluation in comparison.evaluations for r in evaluation.design.requirements))
-    headings = (Text("{measure} {value}", measure=LABELS[r.measure], value=numbers.limit_of(r)) for r in required)
+    headings = map(figures.requirement_label, required)
     rows: list[list[str | Cell]] = []
     for contender in comparison.contenders if required else ():
         verdicts, own = contender.evaluation.requirements, contender.evaluation.design.requirements

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from components.measures import MEASURES
-from components.text import Text
+from components.text import Text, first_few
+from explore.design.design import Requirement
 from explore.engines.answers import Estimate, Method
 from explore.report import numbers
 from explore.report.page import Cell, Column, Tone
@@ -95,7 +96,7 @@ def measure_cells(evaluation: Evaluation, measures: Sequence[str]) -> list[str |
 
 def requirements_cell(evaluation: Evaluation) -> Cell:
     """Whether a design meets its requirements, and if not, which."""
-    missed, undecided = (with_verdict(evaluation, verdict) for verdict in ("missed", "undecided"))
+    missed, undecided = with_verdict(evaluation, "missed"), with_verdict(evaluation, "undecided")
     if missed and undecided:
         return Cell(Text("missed: {missed}; undecided: {undecided}", missed=missed, undecided=undecided), "bad")
     if missed:
@@ -119,7 +120,11 @@ def labels(measures: Iterable[str]) -> str:
     return numbers.listed(LABELS[name] for name in measures)
 
 
-def with_verdict(evaluation: Evaluation, verdict: str) -> str:
+def requirement_label(requirement: Requirement) -> Text:
+    return Text("{measure} {value}", measure=LABELS[requirement.measure], value=numbers.limit_of(requirement))
+
+
+def with_verdict(evaluation: Evaluation, verdict: Verdict) -> str:
     return labels(name for name, given in evaluation.requirements.items() if given == verdict)
 
 
@@ -132,10 +137,7 @@ def method_notes(evaluations: Sequence[Evaluation], measures: Sequence[str]) -> 
     if "bounds" in methods:
         notes.append(Text("± marks a figure between certain bounds, with half their distance."))
     if len({evaluation.design.requirements for evaluation in evaluations}) == 1 and evaluations[0].design.requirements:
-        limits = (
-            Text("{measure} {value}", measure=LABELS[requirement.measure], value=numbers.limit_of(requirement))
-            for requirement in evaluations[0].design.requirements
-        )
+        limits = map(requirement_label, evaluations[0].design.requirements)
         notes.append(Text("Required: {limits}.", limits=numbers.listed(limits)))
     return notes
 
@@ -149,6 +151,6 @@ def warnings_of(evaluations: Mapping[str, Evaluation]) -> list[Text]:
     return [
         warning
         if len(names) == len(evaluations)
-        else Text("{point}: {text}", point="; ".join(names[:3] + ["…"] * (len(names) > 3)), text=warning)
+        else Text("{point}: {text}", point=first_few(names, 3, "; "), text=warning)
         for warning, names in subjects.items()
     ]

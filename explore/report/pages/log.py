@@ -1,12 +1,8 @@
 """A history's log in words."""
 
+from components.model import within
 from components.processes.equipment import Happening
 from components.text import Text
-
-
-def within(system: str, path: str) -> str:
-    """The path without the system's own name, with which nearly all begin."""
-    return path.removeprefix(f"{system}.")
 
 
 def sentence(happening: Happening, system: str = "") -> str:

@@ -8,7 +8,6 @@ from explore.engines.answers import Estimate
 from explore.report import numbers
 from explore.report.page import Cell, Column, Page, Table
 from explore.report.pages import figures
-from explore.report.pages.figures import LABELS
 from explore.search.apportion import Apportionment, Share
 from explore.search.threshold import Edge, Threshold
 
@@ -19,10 +18,7 @@ def page(result: Threshold | Apportionment) -> Page:
 
 def _value(result: Threshold, value: float) -> str:
     """In full: rounded, it could fall on the wrong side."""
-    figure = numbers.Figure(f"{value:.15g}")
-    units = {" h": Text("{value} h", value=figure), " /h": Text("{value} /h", value=figure)}
-    units |= {" kg": Text("{value} kg", value=figure), " W": Text("{value} W", value=figure)}
-    return units.get(result.unit, figure)
+    return numbers.with_unit(numbers.Figure(f"{value:.15g}"), result.unit.strip())
 
 
 def _range(result: Threshold, low: Edge, high: Edge) -> str:
@@ -50,9 +46,7 @@ def _threshold(result: Threshold) -> Page:
         ranges = numbers.listed(_range(result, *pair) for pair in result.ranges)
         verdict = Cell(Text("The requirements are met for {ranges}.", ranges=ranges), "good")
     for edge in (edge for pair in result.ranges for edge in pair if edge.binding):
-        shown.append(
-            (Text("limited by: {names}", names=numbers.listed(LABELS[name] for name in edge.binding)), edge.value)
-        )
+        shown.append((Text("limited by: {names}", names=figures.labels(edge.binding)), edge.value))
     evaluations = [result.samples[value] for _, value in shown] or [result.samples[result.nearest]]
     measures = [requirement.measure for requirement in result.design.requirements]
     rows: list[list[str | Cell]] = [
@@ -102,8 +96,7 @@ def _apportionment(result: Apportionment) -> Page:
         ]
         columns = [Column(Text("Stage")), Column(Text("At present"), True), Column(Text("Equal shares"), True)]
         columns += [Column(""), Column(Text("By present failure rate"), True), Column("")]
-        title = Text("{measure} {value}", measure=LABELS[requirement.measure], value=numbers.limit_of(requirement))
-        tables.append(Table(title, columns, rows))
+        tables.append(Table(figures.requirement_label(requirement), columns, rows))
     tables[-1].notes.append(Text("If every stage reaches its target in one column, the system meets the requirement."))
     count = len({share.stage for share in result.shares})
     verdict = Cell(Text("The requirements, apportioned among the stages in series ({count}).", count=count))

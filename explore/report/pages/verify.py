@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from components.model import within
 from components.processes.equipment import Happening
 from components.processes.luck import Outcomes
 from components.text import Text
 from explore.report.numbers import duration, listed, number
 from explore.report.page import Cell, Column, Page, Table
-from explore.report.pages.log import sentence, within
+from explore.report.pages.log import sentence
 from explore.studies.verify import FaultSurvey, ScenarioResult, StepResult, Verification, describe
 
 _MOST_LINES = 40  # of one step's log

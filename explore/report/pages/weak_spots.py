@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from components.model import within
 from components.text import Text
 from explore.report import numbers
 from explore.report.page import Cell, Column, Table
@@ -44,10 +45,14 @@ def _figure(value: float | None, method: Derivation | None = "exact", percent: b
 def _short(spots: WeakSpots, name: str) -> str:
     """A path, or a sentence about one, without the system's own name in front."""
     if isinstance(name, Text):
-        return type(name)(
-            name.template, **{key: _short(spots, value) for key, value in name.values.items() if isinstance(value, str)}
-        )
-    return name.removeprefix(f"{spots.system}.")
+        values = {key: _short(spots, value) if isinstance(value, str) else value for key, value in name.values.items()}
+        return type(name)(name.template, **values)
+    return within(spots.system, name)
+
+
+def block_name(spots: WeakSpots, figures: Importance) -> str:
+    name = _short(spots, figures.path)
+    return Text("{name} (1 of {count})", name=name, count=figures.copies) if figures.copies > 1 else name
 
 
 def _folded(names: Iterable[str]) -> list[str]:
@@ -60,11 +65,10 @@ def _folded(names: Iterable[str]) -> list[str]:
 
 def _importance(spots: WeakSpots) -> Table:
     def row(figures: Importance) -> Row:
-        name = _short(spots, figures.path)
         shares = (figures.failure_share, figures.downtime_share)
         worths = (figures.achievement_worth, figures.reduction_worth)
         return [
-            Text("{name} (1 of {count})", name=name, count=figures.copies) if figures.copies > 1 else name,
+            block_name(spots, figures),
             *(_figure(share, figures.share_method, percent=True) for share in shares),
             _figure(figures.criticality, figures.method, percent=True),
             *(_figure(value, figures.method) for value in (figures.birnbaum, *worths)),
@@ -122,7 +126,10 @@ def _sequences(spots: WeakSpots) -> Table:
             events = Text("{earlier} → {later}", earlier=events, later=event)
         rows.append([events, _short(spots, sequence.block), _figure(sequence.weight, "bounds")])
     columns = [Column(Text("In this order")), Column(Text("Brings down")), Column(Text("Weight"), numeric=True)]
-    note = Text("The weight is a first-order estimate of the probability of a sequence and those like it, for ranking.")
+    note = Text(
+        "The weight is a first-order estimate of the probability of a sequence and those like it, for ranking. It "
+        "leaves out waiting for crews and spares, with which the true probability can be far higher."
+    )
     return Table(Text("Likeliest failure sequences"), columns, rows, [note], brief=3)
 
 

@@ -18,7 +18,7 @@
 "the rule {rule} acts": "срабатывает правило {rule}"
 "the rule {rule} fails to act": "не срабатывает правило {rule}"
 "Single points of failure: {count}": "Единичные точки отказа: {count}"
-"The weight is a first-order estimate of the probability of a sequence and those like it, for ranking.": "Вес — оценка первого порядка для вероятности последовательности и ей подобных; служит для ранжирования."
+"The weight is a first-order estimate of the probability of a sequence and those like it, for ranking. It leaves out waiting for crews and spares, with which the true probability can be far higher.": "Вес — оценка первого порядка для вероятности последовательности и ей подобных; служит для ранжирования. Ожидание бригад и ЗИП в нём не учтено, а с ним истинная вероятность может быть намного выше."
 "Each row adds one member to every copy of the group; in a series it makes a hot pair. The gain is the fall in the probability of failure.": "В каждой строке во все экземпляры группы добавлен один элемент; в последовательном соединении он образует пару с нагруженным резервом. Выигрыш — снижение вероятности отказа."
 "All requirements are met with any one of these taken from every copy of its group.": "Все требования выполняются, если любой один из этих резервов убрать из всех экземпляров его группы."
 "Failures": "Отказы"

@@ -20,7 +20,7 @@ from components.conditions import (
     Up,
 )
 from components.laws import Const, Exponential, Law
-from components.model import Element, Group, Model, Network, Reserve, Standby, Vote
+from components.model import Element, Group, Model, Network, Reserve, Standby, Vote, within
 from components.text import Text
 from explore.report.html.diagram.shapes import Label
 from explore.report.html.markup import Say
@@ -140,7 +140,7 @@ class Labels:
                 yield Text("levels: {names}", names=", ".join(level.name for level in node.levels))
             if self._rules[index]:
                 own = (rule for rule in model.rules if rule.group == index)
-                yield from (f"{rule.path.removeprefix(node.path + '.')}: {rule.wording}" for rule in own)
+                yield from (f"{within(node.path, rule.path)}: {rule.wording}" for rule in own)
             return
         for transition in node.transitions:
             by_mode = {mode: self._law(law) for mode, law in zip(model.modes, transition.laws, strict=True) if law}
@@ -182,7 +182,7 @@ class Labels:
                 return f"count({', '.join(map(self.wording, operands))})"
             case CounterValue(counter):
                 found = model.counters[counter]
-                return found.path.removeprefix(model.nodes[found.group].path + ".")
+                return within(model.nodes[found.group].path, found.path)
             case Compare(left, relation, right):
                 text = f"{self.wording(left)} {relation} {self.wording(right)}"
             case int():

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from components.conditions import All, AnyOf, Compare, Condition, Count, InMode, InState, Not, Up, readings
+from components.conditions import All, AnyOf, Compare, Condition, Count, Not, Up, nodes_read
 from components.model import Group, Logic, Model, Network, Standby, Vote
 from components.text import Text
 from explore.report.html.diagram import networks, shapes
@@ -124,10 +124,6 @@ def _as_vote(condition: Condition) -> tuple[Sequence[Condition], int] | None:
     return (operands, need) if 0 < need <= len(operands) else None
 
 
-def _nodes(condition: Condition) -> list[int]:
-    return [read.node for read in readings(condition) if isinstance(read, Up | InState | InMode)]
-
-
 class _Sheet:
     """One attempt at one panel. `room` is the width that a part may take, and `level` counts the frames around it."""
 
@@ -210,7 +206,7 @@ class _Sheet:
             case Standby():
                 return self._standby(structure, room, level)
             case Logic(condition):
-                self._note_repeats(_nodes(condition))
+                self._note_repeats(nodes_read(condition))
                 return self._condition(condition, room, level)
             case Network():
                 self._note_repeats([node for _, _, node in structure.edges])
@@ -225,7 +221,7 @@ class _Sheet:
         vote = _as_vote(condition)
         if vote is None or room < shapes.WIDEST_BOX / 2 or self._boxes > _MOST_IN_PANEL:
             self.marks.add("gate")
-            self._unopened += _nodes(condition)
+            self._unopened += nodes_read(condition)
             wording = self._plan.labels.wording(condition)
             label = Label(wording, tooltip=wording, style="gate")
             return self._box(label, max(shapes.WIDEST_BOX, min(room, 2 * shapes.WIDEST_BOX)))

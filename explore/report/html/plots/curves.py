@@ -16,10 +16,10 @@ from explore.report.html.markup import Markup, Say, tag
 from explore.report.html.plots import charts
 from explore.report.html.plots.charts import Chart, Spec
 from explore.report.html.plots.scales import MeasureScale, Scale, limit_size, titled
+from explore.report.numbers import HOURS_IN_YEAR
 from explore.report.pages.figures import LABELS
 from explore.studies.evaluate import Evaluation
 
-_YEAR = 8760
 _WIDEST_WINDOW = 12  # steps of a curve
 
 
@@ -61,7 +61,7 @@ def _views(curves: dict[str, Curve], model: Model) -> list[_View]:
         views.append(_View(down, Text("Availability over time"), caption, "point_availability", complement=True))
     if rate is not None and np.isfinite(rate.value).any():
         caption = Text("The rate of the first system failure. It rises as reserves are used up or elements wear.")
-        period = sum(phase.time.expectation for phase in model.mission.cycle)
+        period = model.mission.period
         if failure is not None and failure.method != "simulation" and 0 < period < model.mission.time / _WIDEST_WINDOW:
             rate = _mean_rate(failure, period)
             caption = Text("{caption} It is averaged over the mission's cycle.", caption=caption)
@@ -99,7 +99,7 @@ def _limits(evaluation: Evaluation, view: _View) -> tuple[Requirement, ...]:
             limits.append(limit)
         elif {limit.measure, view.measure} == {"reliability", "unreliability"} and view.measure:
             relation: Literal[">=", "<="] = "<=" if limit.relation == ">=" else ">="
-            limits.append(Requirement(view.measure, relation, limit_size(limit, complement=True)))
+            limits.append(Requirement(view.measure, relation, limit.complement))
     reach = np.inf if view.logarithmic else 5 * view.curve.high.max()
     return tuple(limit for limit in limits if limit_size(limit, view.complement) <= reach)
 
@@ -119,7 +119,7 @@ def _notes(evaluation: Evaluation, view: _View) -> list[Text]:
 
 def _chart(evaluation: Evaluation, view: _View, width: int, say: Say) -> Chart:
     curve, end = view.curve, evaluation.design.model.mission.time
-    unit, unit_name = (_YEAR, Text("Time, years")) if end >= 2 * _YEAR else (1, Text("Time, h"))
+    unit, unit_name = (HOURS_IN_YEAR, Text("Time, years")) if end >= 2 * HOURS_IN_YEAR else (1, Text("Time, h"))
     x = {"range": [0, end / unit], "title": {"text": say(unit_name)}, "exponentformat": "none", "nticks": 9}
     values = np.where(_unseen(curve), np.nan, curve.value).tolist()
     lows, highs = curve.low.tolist(), curve.high.tolist()

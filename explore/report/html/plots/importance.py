@@ -9,6 +9,7 @@ from explore.report import numbers
 from explore.report.html.markup import Markup, Say
 from explore.report.html.plots import charts
 from explore.report.html.plots.charts import Chart, Spec
+from explore.report.pages.weak_spots import block_name
 from explore.studies.weak_spots import WeakSpots
 from explore.studies.weak_spots.importance import Derivation, Importance
 
@@ -59,13 +60,7 @@ def importance_figure(spots: WeakSpots, model: Model, say: Say) -> Markup | None
     shares = [share for share in _SHARES if any(map(share.read, shown))]
     if len(shown) < 2 or not shares:
         return None
-    system = model.nodes[model.system].path
-    names = []
-    for figures in shown:
-        name = figures.path.removeprefix(f"{system}.")
-        names.append(
-            say(Text("{name} (1 of {count})", name=name, count=figures.copies)) if figures.copies > 1 else name
-        )
+    names = [say(block_name(spots, figures)) for figures in shown]
 
     def bars(share: _Share) -> Spec:
         values = {row: value for row, figures in enumerate(shown) if (value := share.read(figures)) is not None}

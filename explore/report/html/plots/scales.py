@@ -138,7 +138,7 @@ def _shown(size: Estimate) -> float:
 
 
 def limit_size(limit: Requirement, complement: bool) -> float:
-    return float(1 - Decimal(repr(limit.limit))) if complement else limit.limit
+    return limit.complement if complement else limit.limit
 
 
 def titled(name: str, unit: str, scale: Scale) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
+from components.model import within
 from components.text import Text
 from explore.report import numbers
 from explore.report.html.lettering import measure
@@ -56,20 +57,19 @@ def _around_first_failure(trace: Trace) -> tuple[float, float] | None:
 
 
 def _figure(trace: Trace, start: float, end: float, say: Say, close_up: bool) -> Markup:
-    within = {
+    visible = {
         lane.path: [span for span in lane.spans if span.end >= start and span.start <= end] for lane in trace.lanes
     }
-    lanes = _worth_showing(trace.lanes, within, few=close_up)
+    lanes = _worth_showing(trace.lanes, visible, few=close_up)
     modes = dict.fromkeys(span.state for lane in trace.lanes if lane.kind == "mission" for span in lane.spans)
     looks = {mode: _Look(mode, _MODE_COLOURS[number % len(_MODE_COLOURS)]) for number, mode in enumerate(modes)}
     marks = [happening for happening in trace.log if happening.kind in _ACTIONS and start <= happening.time <= end]
     names = [say(Text("switches and rules"))] * bool(marks)
-    system = next(lane.path for lane in trace.lanes if lane.kind == "system")
 
     bars: dict[_Look, list[tuple[int, float, float, str]]] = defaultdict(list)
     sliced = False
     for lane in lanes:
-        spans = within[lane.path]
+        spans = visible[lane.path]
         seen = [(looks[span.state] if lane.kind == "mission" else _look(lane, span), span) for span in spans]
         if len(spans) > _SLICES and lane.kind == "mission":
             bars[_BLUR].append((len(names), start, end, charts.hover([lane.path])))
@@ -80,7 +80,7 @@ def _figure(trace: Trace, start: float, end: float, say: Say, close_up: bool) ->
         else:
             for look, span in seen:
                 bars[look].append((len(names), span.start, span.end, _hover(lane, span, say)))
-        names.append(lane.path.removeprefix(f"{system}."))
+        names.append(within(trace.design.system, lane.path))
 
     used = sorted(bars, key=lambda look: look.urgency)
     data = [_bars(look, bars[look], end) for look in used]
@@ -112,11 +112,11 @@ def _figure(trace: Trace, start: float, end: float, say: Say, close_up: bool) ->
     return charts.figure([chart], caption, say, legend)
 
 
-def _worth_showing(lanes: Sequence[Lane], within: dict[str, list[Span]], few: bool) -> list[Lane]:
+def _worth_showing(lanes: Sequence[Lane], visible: dict[str, list[Span]], few: bool) -> list[Lane]:
     """All if they fit; otherwise those that fail, then those that change, in the order of the design."""
 
     def interest(lane: Lane) -> int:
-        spans = within[lane.path]
+        spans = visible[lane.path]
         return 3 if lane.depth == 0 else 2 if not all(span.up for span in spans) else int(len(spans) > 1)
 
     if len(lanes) <= (12 if few else 30):
