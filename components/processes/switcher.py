@@ -49,11 +49,11 @@ class SessionSwitcher:
         cycles, into_cycle = divmod(time, self._ends[-1])
         phases = zip(self._lengths, self._ends, strict=True)
         spent = (cycles * length + min(max(into_cycle - (end - length), 0), length) for length, end in phases)
-        return sum(map(mul, speeds, spent))
+        return math.fsum(map(mul, speeds, spent))
 
     def time_at(self, age: float, speeds: Speeds) -> float:
         """When such a timer reaches this age."""
-        gains = list(map(mul, speeds, self._lengths))
+        gains: list[float] = list(map(mul, speeds, self._lengths))
         if age == math.inf or not any(gains):
             return math.inf
         reached = list(accumulate(gains))

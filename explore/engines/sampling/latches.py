@@ -1,6 +1,6 @@
-"""Rules that leave a lasting mark, and roughly how seldom they fire.
+"""Changes that last, and roughly how long they are in coming.
 
-Such a rule may wait for two failures to overlap, far longer than any element lives. The long run begins only after it.
+A rule or a switchover may wait for outages to overlap, far longer than any element lives. The long run comes after it.
 """
 
 import math
@@ -57,37 +57,47 @@ def _watched(rule: Rule) -> set[int]:
     return {read.node for read in readings(rule.when) if isinstance(read, Up | InState)}
 
 
-class Odds:
-    """How often conditions hold, were the elements independent. `downtimes` has shares of time, for plain ones."""
+class Overlaps:
+    """How often conditions hold, were the elements independent."""
 
-    def __init__(self, model: Model, downtimes: Mapping[int, float]) -> None:
-        self._plain = set(downtimes)
+    def __init__(self, model: Model, lives: Mapping[int, float], outages: Mapping[int, float]) -> None:
+        """`outages` has the elements that are always repaired. It and `lives` are like multiples of the means."""
+        actions = (action for rule in model.rules for action in (*rule.then, *rule.otherwise))
+        self._outages = outages
+        self._plain = outages.keys() - {action.node for action in actions if isinstance(action, SetState)}
         self._nodes: dict[int, Chances] = dict.fromkeys(model.elements, _UNKNOWN)
-        self._nodes |= {index: (share, 1 - share) for index, share in downtimes.items()}
+        for index in self._plain:
+            share = min(outages[index] / (lives[index] or math.inf), 0.5)
+            self._nodes[index] = share, 1 - share
         for index, group in model.groups.items():
             match group.structure:
                 case Vote(members, need) | Standby(members, need=need):
                     self._nodes[index] = _at_least(need, map(self._nodes.__getitem__, members))
                 case Logic(condition):
-                    self._nodes[index] = self.of(condition)
+                    self._nodes[index] = self._of(condition)
                 case Network(edges=edges):  # It is cut at least as often as either end is.
                     ends = ({node for *junctions, node in edges if end in junctions} for end in (0, 1))
                     self._nodes[index] = max(_at_least(1, map(self._nodes.__getitem__, own)) for own in ends)
 
-    def of(self, condition: Condition) -> Chances:
+    def wait(self, condition: Condition, elements: Iterable[int]) -> float:
+        """That multiple of the time between its changes, as these elements bring them. 0 if it never changes."""
+        rarer = min(self._of(condition))
+        return max((self._outages.get(index, 0.0) for index in elements), default=0.0) / rarer if rarer else 0.0
+
+    def _of(self, condition: Condition) -> Chances:
         match condition:
             case Up(node):
                 return self._nodes[node]
             case InState(node, state) if node in self._plain:
                 return self._nodes[node][::-1] if state == FAILED else self._nodes[node]
             case Not(operand):
-                return self.of(operand)[::-1]
+                return self._of(operand)[::-1]
             case All(operands):
-                return _at_least(len(operands), map(self.of, operands))
+                return _at_least(len(operands), map(self._of, operands))
             case AnyOf(operands):
-                return _at_least(1, map(self.of, operands))
+                return _at_least(1, map(self._of, operands))
             case Compare(Count(operands), relation, int(limit)):
-                counts = _counts(map(self.of, operands))
+                counts = _counts(map(self._of, operands))
                 holds = np.array([RELATIONS[relation](count, limit) for count in range(len(counts))])
                 return math.fsum(counts[~holds]), math.fsum(counts[holds])
         return _UNKNOWN

@@ -25,13 +25,14 @@ from components.conditions import (
     SetCounter,
     SetMode,
     SetState,
+    Up,
     readings,
 )
 from components.laws import Const, Exponential, Law
 from components.model import WORK, Element, Group, Logic, Model, Reserve, Standby, Switch, Transition, Vote
 from components.text import Text
 from explore.engines.answers import EngineError
-from explore.engines.sampling.latches import Odds, leaves_a_mark
+from explore.engines.sampling.latches import Overlaps, leaves_a_mark
 from explore.engines.sampling.recovery import always_repaired, hides_for_ever, lost_elements
 from explore.engines.sampling.samplers import Sampler, Simulator, Window
 
@@ -117,6 +118,11 @@ def _alike(model: Model, standby: Standby) -> bool:
     return not (together and any(upkeep.crew is not None or upkeep.stock is not None for upkeep in upkeeps))
 
 
+def _holders_matter(model: Model, standby: Standby) -> bool:
+    as_parallel = standby.reserve == Reserve.HOT and replace(standby.switch, executive=None) == Switch()
+    return not (as_parallel or _alike(model, standby))
+
+
 def _read(model: Model) -> set[int]:
     """The elements that rules read or change, and those whose very state a structure reads."""
     nodes = [getattr(read, "node", None) for rule in model.rules for read in readings(rule.when)]
@@ -143,8 +149,7 @@ def _entangled(model: Model, lasting_only: bool = False) -> set[int]:
             members_last = all(always_repaired(model, model.elements[n]) for n in _beneath(model, [*standby.members]))
             marked = not perfect and not (members_last and _alike(model, standby))
         else:
-            as_parallel = perfect and standby.reserve == Reserve.HOT and standby.switch.time is None
-            marked = bool(standby.switch.cycles) or not (as_parallel or _alike(model, standby))
+            marked = bool(standby.switch.cycles) or _holders_matter(model, standby)
         # A pooled spare may stay for good with the group that needed it first.
         if marked or blind or any(claims[member] > 1 for member in standby.members):
             found |= beneath
@@ -263,27 +268,30 @@ def _memories(model: Model) -> Iterator[tuple[float, str]]:
         wears = any(law and type(law) is not Exponential for step in element.transitions for law in step.laws)
         remembered = wears or index in entangled or not always_repaired(model, element)
         yield outage + (life if remembered else 0), element.path
+    repaired = (index for index, element in model.elements.items() if always_repaired(model, element))
+    overlaps = Overlaps(model, lives, {index: _outage_memory(model, model.elements[index]) for index in repaired})
     for index, group in model.groups.items():
         if group.grace:
             yield 4 * (group.grace.per or group.grace.time), group.path
         if isinstance(group.structure, Standby):
-            switch, between = group.structure.switch, [lives[node] for node in _beneath(model, [index])]
-            wearing = max(between, default=0.0) * (1 + 2 * switch.cycles / _FORGETTING) if switch.cycles else 0.0
+            # A member that is itself redundant gives up its place far more seldom than any element fails.
+            stays = sorted(overlaps.wait(Up(member), _beneath(model, [member])) for member in group.structure.members)
+            if _holders_matter(model, group.structure):
+                # The slowest of them only has to be reached, unless another one keeps its place for good.
+                yield stays[-2:][0] if stays[0] else stays[-1], group.path
+            switch, between = group.structure.switch, [*stays, *(lives[node] for node in _beneath(model, [index]))]
+            wearing = max(between) * (1 + 2 * switch.cycles / _FORGETTING) if switch.cycles else 0.0
             yield _tail(switch.time) + wearing, group.path
     cycle = sum(_tail(phase.time) for phase in model.mission.cycle)
     yield cycle, "mission.cycle"
     yield from _rhythm_memories(model)
-    yield from _rule_memories(model, lives, cycle)
+    yield from _rule_memories(model, lives, overlaps, cycle)
 
 
-def _rule_memories(model: Model, lives: dict[int, float], cycle: float) -> Iterator[tuple[float, str]]:
+def _rule_memories(
+    model: Model, lives: dict[int, float], overlaps: Overlaps, cycle: float
+) -> Iterator[tuple[float, str]]:
     """A rule may wait for outages to overlap or for its less likely outcome, and a counter for its threshold."""
-    if not model.rules:
-        return
-    repaired = {index: element for index, element in model.elements.items() if always_repaired(model, element)}
-    outages = {index: _outage_memory(model, element) for index, element in repaired.items()}
-    forced = {act.node for rule in model.rules for act in (*rule.then, *rule.otherwise) if isinstance(act, SetState)}
-    odds = Odds(model, {i: min(outages[i] / (lives[i] or math.inf), 0.5) for i in repaired.keys() - forced})
     thresholds: dict[int, int] = {}
     conditions = [rule.when for rule in model.rules]
     conditions += [group.structure.condition for group in model.groups.values() if isinstance(group.structure, Logic)]
@@ -292,8 +300,8 @@ def _rule_memories(model: Model, lives: dict[int, float], cycle: float) -> Itera
     for rule in model.rules:
         read = _beneath(model, [node for item in readings(rule.when) if (node := getattr(item, "node", -1)) >= 0])
         between = max((lives[node] for node in read), default=cycle) + _tail(rule.after)
-        if (rarer := min(odds.of(rule.when))) and leaves_a_mark(model, rule):
-            between = max(between, max((outages.get(node, 0.0) for node in read), default=0.0) / rarer)
+        if leaves_a_mark(model, rule):
+            between = max(between, overlaps.wait(rule.when, read))
         counted = (action.counter for action in (*rule.then, *rule.otherwise) if isinstance(action, SetCounter))
         firings = 1 + 2 * max((thresholds.get(counter, 0) for counter in counted), default=0) / _FORGETTING
         yield between * firings / (min(rule.chance, 1 - rule.chance) or 1), rule.path

@@ -143,3 +143,16 @@ def test_a_rare_latch_that_ends_the_system_leaves_no_long_run(engine):
 def test_a_latch_too_rare_to_wait_for_is_refused_by_name():
     with pytest.raises(explore.SrnError, match=r"plant\.tally takes about"):
         explore.evaluate(latched(1e9, "third.mode = strained"), {"engine": "simpy", "measures": ["unavailability"]})
+
+
+def test_unlike_redundant_members_share_a_place_in_the_long_run():
+    """Each outage of the holder is a switchover. The pairs hold the place for their mean times to failure in turn."""
+    blocks = """
+        a: {mtbf: 100, mttr: 1}
+        b: {mtbf: 300, mttr: 1}
+        first: {parallel: {a: 2}}
+        second: {parallel: {b: 2}}
+        both: {standby: [first, second], reserve: cold, switch: {time: {law: const, value: 10}}}
+    """
+    lives = sum((3 + mtbf) * mtbf / 2 for mtbf in (100, 300))
+    assert_gives(design(blocks), "simulate", unavailability=20 / lives)
