@@ -6,12 +6,12 @@ from pathlib import Path
 
 from components.text import Text
 from explore.cli.delivery import print_json, warn
+from explore.design.checking import checked
 from explore.design.composing import SUFFIXES
 from explore.design.decoding import is_folder, user_path
 from explore.design.options import RunOptions
-from explore.design.overrides import parse_overrides
+from explore.design.overrides import is_override, parse_overrides
 from explore.design.problems import Problems
-from explore.design.validation import checked
 from explore.report import terminal
 from explore.report.folder import write_new
 from explore.studies.result import FORMAT
@@ -54,5 +54,5 @@ def design_target(file: str | None, options: RunOptions, stem: str) -> Path:
 
 def split_file(words: list[str]) -> tuple[str | None, list[str]]:
     """The first word that is no `key=value`, and the others."""
-    file = next((word for word in words if "=" not in word and (word[:1] != "~" or word[1:2] in "/\\")), None)
+    file = next((word for word in words if not is_override(word)), None)
     return file, [word for word in words if word is not file]

@@ -6,6 +6,7 @@ from components.errors import SrnError
 from explore.cli import DONE, NOT_MET
 from explore.cli.delivery import Run, add_design_arguments
 from explore.design import load
+from explore.design.overrides import is_override
 from explore.report.pages.require import page
 from explore.search.require import require
 from explore.search.threshold import Threshold
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    keys = [word for word in args.overrides if "=" not in word and word[:1] != "~"]
+    keys = [word for word in args.overrides if not is_override(word)]
     if named := next((word for word in args.overrides if word.startswith("key=") or word.endswith("=?")), None):
         raise SrnError(f"{named}: name the key alone, as in srn require DESIGN blocks.unit.failure_rate")
     if len(keys) > 1:

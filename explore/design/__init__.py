@@ -1,15 +1,15 @@
 """Reading a design: compose, validate, expand.
 
 A file is read (`decoding`, `reading`, `tables`), put together with its config groups, overrides and references
-(`assembly`), validated (`schema`, `values`, `validation`) and expanded into the core model (`outline`, `instances`,
-`elements`, `expansion`). `building` runs these steps.
+(`assembly`), validated (`schema`, `values`, `checking`, `consistency`, `validation`) and expanded into the core model
+(`outline`, `instances`, `elements`, `expansion`). `building` runs these steps, and `review` adds the warnings.
 """
 
 from explore.design.design import Design
 from explore.design.loading import Source, group_options, has_key, load, shipped_designs, standalone, vary
 from explore.design.overrides import Overrides, split_sweep
 from explore.design.problems import DesignError
-from explore.design.validation import json_schema
+from explore.design.schema import json_schema
 from explore.design.writing import to_yaml
 
 __all__ = [

@@ -16,8 +16,8 @@ from explore.design.options import RunOptions
 from explore.design.overrides import Edit
 from explore.design.problems import DesignError, KeyPath, Problem, Problems, dotted, shown
 from explore.design.references import References, refusals, split_key
+from explore.design.schema import TOP_KEYS
 from explore.design.tables import Table, read_table
-from explore.design.validation import TOP_KEYS
 
 OPTION_KEYS = tuple(RunOptions.model_fields)
 _ORDER = (

@@ -15,7 +15,7 @@ from explore.design.options import RunOptions
 from explore.design.problems import DesignError, KeyPath, Problem, dotted, shown
 from explore.design.reading import Document, read_yaml
 from explore.design.references import refusals
-from explore.design.validation import TOP_KEYS
+from explore.design.schema import TOP_KEYS
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"

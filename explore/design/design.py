@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -37,19 +37,19 @@ class Design:
 
     name: str
     model: Model
-    path: Path | None = None
-    requirements: tuple[Requirement, ...] = ()
-    scenarios: tuple[Scenario, ...] = ()
-    variants: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    search: SearchSpec | None = None
-    sampler: SamplerSettings = field(default_factory=SamplerSettings)
-    engine: EngineSettings = field(default_factory=EngineSettings)
-    options: RunOptions = field(default_factory=RunOptions)
-    overrides: Mapping[str, Any] = field(default_factory=dict)  # of keys and config groups, not of `options`
+    path: Path | None
+    requirements: tuple[Requirement, ...]
+    scenarios: tuple[Scenario, ...]
+    variants: Mapping[str, Mapping[str, Any]]
+    search: SearchSpec | None
+    sampler: SamplerSettings
+    engine: EngineSettings
+    options: RunOptions
+    overrides: Mapping[str, Any]  # of keys and config groups, not of `options`
     # The design as plain data that stands alone: groups composed, references resolved, tables of parts read in.
-    resolved: Mapping[str, Any] = field(default_factory=dict)
-    warnings: tuple[Text, ...] = ()
-    recipe: Recipe | None = None
+    resolved: Mapping[str, Any]
+    warnings: tuple[Text, ...]
+    recipe: Recipe
 
     def __repr__(self) -> str:
         return f"<Design {self.name!r}: elements {len(self.model.elements)}, groups {len(self.model.groups)}>"

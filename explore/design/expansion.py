@@ -40,8 +40,7 @@ from explore.design.elements import ElementMaker
 from explore.design.instances import Draft, Instances
 from explore.design.outline import Outline, wordings
 from explore.design.problems import KeyPath
-from explore.design.schema import GroupSpec, MissionSpec
-from explore.design.validation import HeadSpec
+from explore.design.schema import GroupSpec, HeadSpec, MissionSpec
 from explore.design.values import Deed, Test, Wording
 
 Syntax = TypeVar("Syntax")

@@ -14,8 +14,8 @@ from explore.design.design import Design
 from explore.design.editing import NoSuchKey, edited
 from explore.design.overrides import Edit, Overrides, parse_overrides
 from explore.design.problems import DesignError, Problem
-from explore.design.reading import Document, plain, read_yaml
-from explore.design.validation import TOP_KEYS
+from explore.design.reading import Document, plain_copy, read_yaml
+from explore.design.schema import TOP_KEYS
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -37,12 +37,12 @@ def load(source: Source, overrides: Overrides = (), *later: Overrides) -> Design
 
 def vary(design: Design, overrides: Overrides) -> Design:
     """The design with more overrides. No file is read again, and None removes a key."""
-    return build(recipe_of(design).with_edits(parse_overrides(overrides)))
+    return build(design.recipe.with_edits(parse_overrides(overrides)))
 
 
 def has_key(design: Design, key: str) -> bool:
     """Whether `key` is a config group, or a key whose block or parameter the design has as it stands."""
-    recipe = recipe_of(design)
+    recipe = design.recipe
     if key in recipe.choices or recipe.library.is_group(key, next(iter(recipe.library.options(key)), "")):
         return True
     try:
@@ -59,7 +59,7 @@ def group_options(source: Source, group: str) -> list[str]:
 
 def standalone(design: Design) -> dict[str, Any]:
     """The design as one mapping that needs no other file. Unlike `Design.resolved`, it keeps its `${…}`."""
-    raw = Assembly(recipe_of(design)).raw
+    raw = Assembly(design.recipe).raw
     data = {"name": design.name} | {key: raw[key] for key in design.resolved}
     if isinstance(data.get("parts"), str):
         data["parts"] = design.resolved["parts"]
@@ -67,13 +67,9 @@ def standalone(design: Design) -> dict[str, Any]:
     return data
 
 
-def recipe_of(design: Design) -> Recipe:
-    return design.recipe or _recipe(design.resolved)
-
-
 def _recipe(source: Source) -> Recipe:
     if isinstance(source, Mapping):
-        return Recipe(Library(vetted(Document("design", plain(source, "design"))), None), None, "design")
+        return Recipe(Library(vetted(Document("design", plain_copy(source, "design"))), None), None, "design")
     path, folder = _find(os.fspath(source))
     return Recipe(Library(vetted(_read(path)), folder), path, path.stem)
 
@@ -100,5 +96,5 @@ def _read(path: Path) -> Document:
         from explore.design.importers import IMPORTERS
 
         if suffix in IMPORTERS:
-            return Document(str(path), plain(IMPORTERS[suffix](read_text(path), str(path)), str(path)))
+            return Document(str(path), plain_copy(IMPORTERS[suffix](read_text(path), str(path)), str(path)))
     return read_yaml(read_text(path), str(path))

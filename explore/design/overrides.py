@@ -13,7 +13,7 @@ from typing import Any
 from explore.design import limits
 from explore.design.decoding import tidy
 from explore.design.problems import DesignError, Problem, Problems, shown
-from explore.design.reading import plain, scalar
+from explore.design.reading import plain_copy, scalar
 
 Overrides = Iterable[str] | Mapping[str, Any]
 
@@ -38,9 +38,14 @@ class Edit:
         return f"override {self.prefix}{self.key}{value}"
 
 
+def is_override(word: str) -> bool:
+    """Whether a word of a command sets or removes a key. `~/my.yaml` does neither."""
+    return "=" in word or bool(re.match(r"~[^/\\]", word))
+
+
 def parse_overrides(overrides: Overrides) -> list[Edit]:
     if isinstance(overrides, Mapping):
-        return [_edit(str(key), plain(value, f"override {key}")) for key, value in overrides.items()]
+        return [_edit(str(key), plain_copy(value, f"override {key}")) for key, value in overrides.items()]
     edits, problems = [], Problems()
     for argument in [overrides] if isinstance(overrides, str) else overrides:
         try:

@@ -9,6 +9,7 @@ from components.errors import SrnError
 from explore.design import limits
 
 KeyPath = tuple[str | int, ...]
+Fault = tuple[KeyPath, str]  # a message, and the key that it is about
 
 
 def dotted(path: KeyPath) -> str:

@@ -219,7 +219,7 @@ def _rejoined(pairs: list[tuple[yaml.Node, yaml.Node]]) -> list[tuple[yaml.Node,
     return mended
 
 
-def plain(value: object, place: str) -> Any:
+def plain_copy(value: object, place: str) -> Any:
     """A copy of a caller's data in the types that a file gives, held to the same limits."""
     values = 0
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from components.spelling import suggestion
 from explore.design import limits
-from explore.design.problems import KeyPath, Problems, dotted, shown
+from explore.design.problems import Fault, KeyPath, Problems, dotted, shown
 from explore.design.quantities import is_quantity
 
 _OPENING = re.compile(r"\$\{")
@@ -20,7 +20,7 @@ class _Unresolved(Exception):
     pass
 
 
-def refusals(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]:
+def refusals(value: Any, path: KeyPath = ()) -> Iterator[Fault]:
     """What Hydra would run or fetch. A design is data, so these are refused by name."""
     if isinstance(value, str):
         if path[:1] == ("defaults",) and re.match(r"/?hydra(/|$)", value):

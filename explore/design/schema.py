@@ -9,6 +9,8 @@ from components.laws import LAWS, Law
 from components.measures import MEASURES
 from components.model import Grace
 from explore.design import values
+from explore.design.options import EngineSettings
+from explore.design.search_spec import SamplerSettings, SearchSpec
 from explore.design.values import ByMode, Deed, Reader, Test
 
 Schema = dict[str, Any]
@@ -232,3 +234,44 @@ def without_nulls(spec: type[BaseModel], given: dict[str, Any]) -> dict[str, Any
 
 
 BLOCK_KEYS = tuple(dict.fromkeys(key for spec in (ElementSpec, MachineSpec, GroupSpec) for key in keys_of(spec)))
+
+
+class HeadSpec(Spec):
+    """The top-level keys that are not sections of their own."""
+
+    format: Literal[1] = 1
+    name: str | int | float | None = None
+    params: dict[str, Any] = Field(default={}, description="Values that ${params.name} refers to.")
+    system: Name = Field(description="The block that is the whole system.")
+    crews: dict[str, Size] = Field(default={}, description="Repair crews, with their sizes.")
+    requirements: Limits = Field(default={}, description='Limits on measures, such as ">= 0.999".')
+    scenarios: dict[str, list[StepSpec]] = Field(default={}, description="Scripted histories for `srn verify`.")
+    variants: dict[str, dict[str, Any]] = Field(default={}, description="Named sets of overrides.")
+
+
+class FileSpec(HeadSpec):
+    """A design for srn."""
+
+    defaults: list[Any] = Field(default=[], description="Hydra's defaults list.")
+    mission: MissionSpec
+    parts: str | dict[str, Element] = Field(default={}, description="Elements by name, or a table of them.")
+    blocks: dict[str, Block] = Field(default={}, description="Elements and groups by name.")
+    stocks: dict[str, StockSpec] = Field(default={}, description="Stocks of spares by name.")
+    search: SearchSpec | None = None
+    engine: str | EngineSettings | None = None
+    sampler: str | SamplerSettings | None = None
+
+
+TOP_KEYS = tuple(keys_of(FileSpec))
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of a design file, for completion in editors."""
+    generated = FileSpec.model_json_schema()
+    del generated["required"]  # a file may leave any key to its config groups
+    for definition in (generated, *generated["$defs"].values()):
+        for key, allowed in definition.get("properties", {}).items():
+            notes = {note: allowed.pop(note) for note in ("description", "default", "title") if note in allowed}
+            reference = {"type": "string", "pattern": r"\$\{"}
+            definition["properties"][key] = {"description": notes.get("description", ""), "anyOf": [allowed, reference]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **generated, "title": "srn design"}

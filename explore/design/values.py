@@ -19,7 +19,7 @@ from components.measures import MEASURES
 from components.model import Grace
 from components.spelling import suggestion
 from explore.design import limits
-from explore.design.problems import DesignError, KeyPath, shown
+from explore.design.problems import Fault, KeyPath, shown
 from explore.design.quantities import Kind, evaluate, quantity
 
 Value = TypeVar("Value")
@@ -29,12 +29,12 @@ REPAIR_STAGES = ("detect", "locate", "replace", "check")
 
 
 class Faults(ValueError):
-    def __init__(self, found: list[tuple[KeyPath, str]]) -> None:
+    def __init__(self, found: list[Fault]) -> None:
         super().__init__(found)
         self.found = found
 
     @staticmethod
-    def of(error: Exception, path: KeyPath) -> list[tuple[KeyPath, str]]:
+    def of(error: Exception, path: KeyPath) -> list[Fault]:
         found = error.found if isinstance(error, Faults) else [((), str(error))]
         return [((*path, *deeper), message) for deeper, message in found]
 
@@ -48,7 +48,7 @@ def record(given: Any, readers: Mapping[str, Reader], optional: Collection[str] 
     """Read a mapping with known keys."""
     if not isinstance(given, dict):
         raise ValueError(f"{shown(given)} is not a mapping of {', '.join(readers)}")
-    result, faults = {}, list[tuple[KeyPath, str]]()
+    result, faults = {}, list[Fault]()
     for key, value in given.items():
         try:
             if key not in readers:
@@ -74,17 +74,6 @@ def named(reader: Callable[[Any], Value], given: Any) -> dict[str, Value]:
     if not isinstance(given, dict):
         raise ValueError(f"{shown(given)} is not a mapping by name")
     return each(reader, {key: value for key, value in given.items() if value is not None})
-
-
-def amount(given: int | float | str) -> int | float:
-    """Any number in its base unit. Whole numbers that have no unit or decimal mark stay integers."""
-    try:
-        if not isinstance(given, str):
-            return given if isinstance(given, int) and not isinstance(given, bool) else quantity(given)
-        size = evaluate(given).size
-        return int(size) if re.fullmatch(r"[-+*^() 0-9]+", given) and size == int(size) else quantity(float(size))
-    except ValueError as error:
-        raise DesignError(str(error)) from None
 
 
 def size(kind: Kind, given: Any) -> float:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 
 from explore.design.assembly import Assembly
 from explore.design.design import Design
-from explore.design.loading import recipe_of
 from explore.design.references import longest_key, split_key
 from explore.search.decisions import Members
 from explore.search.space import Space
@@ -20,7 +19,7 @@ _REFERENCE = re.compile(r"\$\{\s*(\.*)([^${}]*)(?=(\$)?)")
 
 def reaches(space: Space, design: Design, positions: Iterable[int]) -> dict[int, frozenset[str] | None]:
     """The names of the blocks, parts, crews and stocks that each decision can change; None if it can change more."""
-    links = list(_references(Assembly(recipe_of(design)).raw, ()))
+    links = list(_references(Assembly(design.recipe).raw, ()))
     found: dict[int, frozenset[str] | None] = {}
     for position in positions:
         decision = space.decisions[position]

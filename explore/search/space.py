@@ -18,7 +18,6 @@ from components.model import Group, Model, Reserve
 from explore.design import has_key, vary
 from explore.design.design import Design
 from explore.design.editing import has_path
-from explore.design.loading import recipe_of
 from explore.design.search_spec import Range, SearchSpec
 from explore.search.decisions import Choice, Decision, Members, Span
 from explore.search.outcome import Point
@@ -60,7 +59,7 @@ class Space:
 
     def is_group(self, position: int) -> bool:
         decision = self.decisions[position]
-        library = recipe_of(self.design).library
+        library = self.design.recipe.library
         return isinstance(decision, Choice) and library.is_group(decision.key.lstrip("+"), decision.options[0])
 
     def points(self) -> Iterator[Point]:

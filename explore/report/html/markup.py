@@ -13,7 +13,7 @@ class Markup(str):
 Content = str | None | Iterable["Content"]
 Say = Callable[[str], str]  # puts a text in the report's language
 
-_VOID = frozenset({"br", "meta"})
+_VOID = frozenset({"meta"})
 
 
 def join(*contents: Content) -> Markup:

@@ -11,8 +11,7 @@ from components import names
 from components.errors import SrnError
 from explore.design import load, split_sweep, standalone, to_yaml
 from explore.design.quantities import quantity
-from explore.design.schema import BLOCK_KEYS
-from explore.design.validation import TOP_KEYS
+from explore.design.schema import BLOCK_KEYS, TOP_KEYS
 
 seeded = settings(
     derandomize=True, database=None, deadline=None, max_examples=200, suppress_health_check=list(HealthCheck)

@@ -1,8 +1,6 @@
 import pytest
 
-from explore.design import DesignError
 from explore.design.quantities import quantity
-from explore.design.values import amount
 
 
 @pytest.mark.parametrize(
@@ -55,15 +53,6 @@ def test_spellings_give_the_very_same_float(kind, value, spellings):
 def test_what_is_doubtful_is_refused_with_its_cause(given, kind, cause):
     with pytest.raises(ValueError, match=cause):
         quantity(given, kind)
-
-
-def test_amounts_stay_integers_only_without_unit_or_point():
-    assert [(type(value), value) for value in map(amount, [3, "1 + 2", "3.0", "3 h", 3.0])] == [
-        *[(int, 3)] * 2,
-        *[(float, 3)] * 3,
-    ]
-    with pytest.raises(DesignError, match="three"):
-        amount("three")
 
 
 def test_a_hexadecimal_number_is_not_taken_for_a_product():

@@ -65,7 +65,7 @@ class Chart:
         other = "y" if axis == "x" else "x"
         ends = {f"{axis}0": position, f"{axis}1": position, f"{other}0": 0, f"{other}1": 1, f"{other}ref": "paper"}
         line = {"type": "line", "line": {"color": colour, "width": 1.2, "dash": dash}, **ends}
-        label = {"text": plain(text), "showarrow": False, "font": {"color": colour, "size": 11}, "yanchor": "bottom"}
+        label = {"text": escaped(text), "showarrow": False, "font": {"color": colour, "size": 11}, "yanchor": "bottom"}
         if axis == "x":
             side = "right" if position > 0.8 else "left" if position < 0.2 else "center"
             label |= {"x": position, "y": 1, "yref": "paper", "xanchor": side}
@@ -79,7 +79,7 @@ class Chart:
             self.draw_line(axis, scale.place_limit(limit), say(numbers.limit_of(limit)))
 
 
-def plain(text: str) -> str:
+def escaped(text: str) -> str:
     """Text that plotly shows as it is. Unescaped, it would take tags, links among them."""
     return escape(text, quote=False)
 
@@ -89,7 +89,7 @@ def hover(lines: Iterable[str]) -> str:
     short = [piece for line in lines for piece in ([line] if len(line) < 64 else wrap(line, 380, 11, 4))]
     if len(short) > _MOST_HOVER_LINES:
         short[_MOST_HOVER_LINES:] = ["…"]
-    return "<br>".join(map(plain, short))
+    return "<br>".join(map(escaped, short))
 
 
 def measure_lines(measures: Mapping[str, Estimate], names: Iterable[str], say: Say) -> list[str]:
@@ -101,7 +101,7 @@ def row_axis(names: Sequence[str], room: float) -> Spec:
     return {
         "range": [len(names) - 0.5, -0.5],
         "tickvals": list(range(len(names))),
-        "ticktext": [plain(shorten(name, room, 11)) for name in names],
+        "ticktext": [escaped(shorten(name, room, 11)) for name in names],
         "fixedrange": True,
     }
 
@@ -152,7 +152,7 @@ def key(colour: str, sign: str, text: str) -> Markup:
 
 def _plot(chart: Chart) -> Markup:
     def axis(own: Spec) -> Spec:
-        title = {"standoff": 8, "font": {"size": 12}, "text": plain(own.get("title", {}).get("text", ""))}
+        title = {"standoff": 8, "font": {"size": 12}, "text": escaped(own.get("title", {}).get("text", ""))}
         return _AXIS | own | {"title": title}
 
     layout = {

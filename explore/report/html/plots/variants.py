@@ -246,7 +246,7 @@ def _heat_map(grid: _Grid, scale: MeasureScale, say: Say) -> Chart:
     figures = {
         "x": [x for x, _ in texts],
         "y": [y for _, y in texts],
-        "text": [charts.plain(text) for text in texts.values()],
+        "text": [charts.escaped(text) for text in texts.values()],
         "mode": "text",
         "textfont": {"size": 10, "color": charts.INK},
     }
