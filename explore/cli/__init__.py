@@ -31,6 +31,8 @@ VERBS = {
     "link": "Formulas for checks, testability and data links",
 }
 
+_PASSWORD = re.compile(r"(?i)(?<=://)[^/]*:.*(?=@)|(?<=password=)[^&]+")  # in the URL of a database
+
 _USAGE = """\
 usage: srn VERB [DESIGN] [key=value ...]
 
@@ -91,7 +93,7 @@ def _dispatch(arguments: list[str]) -> int:
         allow_abbrev=False,
     )
     command.add_arguments(parser)
-    parser.set_defaults(verb=verb, command_line=["srn", *arguments])
+    parser.set_defaults(verb=verb, command_line=["srn", *map(_without_password, arguments)])
     try:
         args, unknown = parser.parse_known_intermixed_args(words)
     except SystemExit as stop:  # argparse has printed its help or its complaint
@@ -99,6 +101,8 @@ def _dispatch(arguments: list[str]) -> int:
     flags = re.findall(r"--[a-z]+", parser.format_usage())
     if unknown:
         raise SrnError(_unknown_flag(unknown[0].partition("=")[0], verb, flags))
+    if verb != "optimize":  # no other verb opens the database, but its URL would be saved with the design
+        args.overrides = [_without_password(word) if "search.storage=" in word else word for word in args.overrides]
     try:
         return int(command.run(args))
     except SrnError as error:
@@ -106,6 +110,10 @@ def _dispatch(arguments: list[str]) -> int:
             if f"--{key}" in flags and f"{key}={value}: unknown key" in str(error):
                 raise SrnError(f"{key}={value}: this is a flag, not a key; write --{key} {value}") from error
         raise
+
+
+def _without_password(word: str) -> str:
+    return _PASSWORD.sub("***", word)
 
 
 def _unknown_flag(flag: str, verb: str, flags: list[str]) -> str:

@@ -6,6 +6,8 @@ from pathlib import Path
 from explore.cli import DONE
 from explore.cli.delivery import Run, add_design_arguments
 from explore.design import load, standalone, to_yaml
+from explore.design.decoding import is_file
+from explore.design.overrides import is_override
 from explore.report.folder import file_name
 from explore.report.pages.compare import page
 from explore.studies.compare import compare, name_designs, variants_of
@@ -21,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    files = [word for word in args.overrides if ("=" not in word and word[:1] != "~") or Path(word).is_file()]
+    files = [word for word in args.overrides if not is_override(word) or is_file(Path(word))]
     overrides = [word for word in args.overrides if word not in files]
     designs = [load(source, overrides) for source in (args.design, *files)]
     named = name_designs(designs) if files else variants_of(designs[0])

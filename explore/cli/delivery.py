@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LIBRARIES = ("numpy", "scipy", "numba", "simpy", "optuna", "pandas", "hydra-core", "pydantic")
-_PASSWORD = re.compile(r"(?i)(?<=://)[^/]*:.*(?=@)|(?<=password=)[^&]+")  # in the URL of a database
 _OPTIONS = """\
 keys, besides those of the design file:
   engine=auto|exact|simulate|simpy   engine.precision=0.01   engine.histories=N
@@ -133,7 +132,7 @@ class Run:
         versions = {"srn": explore.__version__, "python": platform.python_version()}
         return {
             "format": FORMAT,
-            "command": [_PASSWORD.sub("***", word) for word in self.args.command_line],
+            "command": self.args.command_line,
             "started": self.started.isoformat(timespec="seconds"),
             "seed": self.design.engine.seed,
             "engine": self.design.engine.model_dump(),

@@ -1,22 +1,20 @@
 """`srn link`, and through it the formulas."""
 
 import itertools
-import json
 import math
 
 import pytest
-
-from explore.cli import main
 
 LINK = "code bit_error=1e-3 burst_index=0.6 code_distance=4 undetected=1e-6 distance=3200 baud=1200 signal_speed=80000"
 CHECKS = "test.coverage=0.9 test.false_alarm=0.02 tolerance.coverage=80% tolerance.false_alarm=0,05"
 
 
 @pytest.fixture
-def link(capsys):
+def link(srn):
     def run(line):
-        assert main(["link", *line.split(), "--json"]) == 0
-        return json.loads(capsys.readouterr().out)
+        finished = srn("link", *line.split(), "--json")
+        assert finished.status == 0
+        return finished.json
 
     return run
 
@@ -58,8 +56,7 @@ def test_testability_level(link):
     assert link(f"{values} weight.completeness=0.7 weight.search_depth=0.3")["level"] == close(1.5**0.7 * 0.625**0.3)
 
 
-def test_completeness_from_a_model(link, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_completeness_from_a_model(link, tmp_path):
     (tmp_path / "unit.yaml").write_text("""
         mission: {time: 100 h, cycle: {work: 1 h, storage: 3 h}}
         blocks:
@@ -105,9 +102,10 @@ def test_a_clean_line_still_has_check_bits(link):
         ("", "signal_speed"),
     ],
 )
-def test_page(line, shown, capsys):
-    assert main(["link", *line.split()]) == 0
-    assert shown in capsys.readouterr().out
+def test_page(line, shown, srn):
+    finished = srn("link", *line.split())
+    assert finished.status == 0
+    assert shown in finished.out
 
 
 @pytest.mark.parametrize(
@@ -128,6 +126,7 @@ def test_page(line, shown, capsys):
         (LINK.replace("1e-3", "0.5"), "no code length"),
     ],
 )
-def test_refusal(line, cause, capsys):
-    assert main(["link", *line.split()]) == 2
-    assert cause in capsys.readouterr().err
+def test_refusal(line, cause, srn):
+    finished = srn("link", *line.split())
+    assert finished.status == 2
+    assert cause in finished.err

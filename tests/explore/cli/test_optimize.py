@@ -1,10 +1,8 @@
 """`srn optimize` and `srn require`, with their files and their studies."""
 
 import json
-import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import optuna
@@ -12,7 +10,6 @@ import pytest
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 
-import explore
 from explore.engines import choice
 
 DESIGN = """
@@ -50,15 +47,15 @@ def trials(storage):
     return optuna.load_study(study_name=None, storage=storage).get_trials(states=[optuna.trial.TrialState.COMPLETE])
 
 
-def start(*arguments):
-    """The command in a process of its own, slowed down so that it can be caught in the middle."""
+def start(before_solving, *arguments):
+    """The command in a process of its own, which evaluates `before_solving` for each design. `turns` counts from 0."""
     script = (
-        "import sys, time; from explore.engines import choice; from explore.cli import main; solve = choice.solve; "
-        "choice.solve = lambda *given: time.sleep(0.05) or solve(*given); sys.exit(main())"
+        "import itertools, os, sys, time; from explore.engines import choice; from explore.cli import main; "
+        "solve, turns = choice.solve, itertools.count(); "
+        f"choice.solve = lambda *given: ({before_solving}) or solve(*given); sys.exit(main())"
     )
-    environment = os.environ | {"PYTHONPATH": str(Path(explore.__file__).parents[1])}
     command = [sys.executable, "-c", script, "optimize", *arguments]
-    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
 def test_the_tract_demo_says_what_to_build(srn):
@@ -114,12 +111,10 @@ def test_radio_channel_by_steps(srn):
 
 def test_a_killed_search_resumes_with_nothing_lost(srn, monkeypatch):
     journal = Path("run/study.journal")
-    with start(*SAMPLED, "output=run") as process:
-        while process.poll() is None and not (journal.exists() and journal.read_bytes().count(b"\n") > 25):
-            time.sleep(0.02)
-        process.kill()
-    kept = len(trials(journal))
-    assert 20 < kept < 60
+    kept = 25
+    killed = start(f"next(turns) == {kept} and os._exit(9)", *SAMPLED, "output=run")
+    killed.communicate()
+    assert (killed.returncode, len(trials(journal))) == (9, kept)
     with journal.open("ab") as file:
         file.write(b'{"op_code":4,"wor')
 
@@ -147,8 +142,8 @@ def test_a_finished_search_goes_on_in_a_new_folder(srn):
 @pytest.mark.slow
 def test_workers_share_a_study(srn):
     url = "sqlite:///shared.db"
-    workers = [start(*SAMPLED, f"search.storage={url}") for _ in range(2)]
-    results = [json.loads(worker.communicate(timeout=150)[0]) for worker in workers]
+    workers = [start("time.sleep(0.05)", *SAMPLED, f"search.storage={url}") for _ in range(2)]  # so that they overlap
+    results = [json.loads(worker.communicate()[0]) for worker in workers]
     alone = srn("optimize", *SAMPLED).json
     assert [result["designs"][0]["overrides"] for result in results] == [alone["designs"][0]["overrides"]] * 2
     assert len({trial.user_attrs["identity"] for trial in trials(url)}) == len(trials(url)) == 60

@@ -49,7 +49,9 @@ def test_keys_and_flags_are_told_apart(srn, words, advice):
 def test_the_keys_of_a_run_and_json_go_with_any_verb(srn, words):
     finished = srn("--json", *words.split(), "output=run", "lang=ru", "report=false")
     assert finished.status == 0
-    assert Path(finished.json.get("path", ".")).exists()
+    assert finished.json
+    if words.startswith(("new", "convert")):
+        assert Path(finished.json["path"]).is_file()
 
 
 def test_requirements_left_unchecked_are_not_shown_as_met(srn):
@@ -218,8 +220,9 @@ def test_check_finds_a_cascade_that_never_settles(srn, when):
 
 
 def test_a_password_is_not_recorded(srn):
-    srn("evaluate", "duty_cycle", "search.storage=postgresql://anna:s3cr@t@localhost/srn", "output=run", "report=false")
+    srn("evaluate", "duty_cycle", "search.storage=postgresql://anna:s3cr@t@localhost/srn", "output=run")
     assert "search.storage=postgresql://***@localhost/srn" in json.loads(Path("run/run.json").read_bytes())["command"]
+    assert [path.name for path in Path("run").iterdir() if b"s3cr" in path.read_bytes()] == []
 
 
 def test_an_override_holds_a_key_that_the_search_would_vary(srn):
@@ -230,3 +233,8 @@ def test_an_override_holds_a_key_that_the_search_would_vary(srn):
 def test_check_refuses_a_faulty_search(srn):
     finished = srn("check", "duty_cycle", "search.vary.params.reserves.min=9")
     assert (finished.status, "params.reserves" in finished.err) == (2, True)
+
+
+def test_an_override_too_long_for_a_file_name_is_no_file_to_compare(srn):
+    finished = srn("compare", "duty_cycle", f"name={'n' * 300}", "report=false")
+    assert (finished.status, "n" * 300 in finished.out) == (0, True)

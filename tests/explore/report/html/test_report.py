@@ -39,7 +39,8 @@ SPILLING = """[...document.querySelectorAll('.box, .frame')].flatMap(group => {
 HOVER = """new Promise(done => {
     const plot = document.querySelector('.plot');
     Plotly.Fx.hover(plot, [{curveNumber: plot.data.length - 1, pointNumber: 0}]);
-    setTimeout(() => done([...plot.querySelectorAll('.hovertext .line')].map(line => line.textContent)), 100);
+    const lines = () => [...plot.querySelectorAll('.hovertext .line')].map(line => line.textContent);
+    (function look() { lines().length ? done(lines()) : setTimeout(look, 10); })();
 })"""
 
 
