@@ -7,7 +7,7 @@ made of, and which instances, crews and stocks it holds.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,13 +17,11 @@ from components.conditions import (
     Compare,
     Condition,
     Count,
-    InMode,
-    InState,
     Number,
     SetMode,
     SetState,
     Up,
-    readings,
+    nodes_read,
 )
 from components.laws import Const
 from components.model import Element, Group, Logic, Model, Network, Vote
@@ -66,10 +64,10 @@ class Anatomy:
             if node.owner is not None and not node.shared:
                 found[node.owner].append(index)
         for index, group in model.groups.items():
-            found[index] += (node for level in group.levels for node in _read(level.condition))
+            found[index] += (node for level in group.levels for node in nodes_read(level.condition))
         for rule in model.rules:
-            found[rule.group] += _read(rule.when)
-            for action in (*rule.then, *rule.otherwise):
+            found[rule.group] += nodes_read(rule.when)
+            for action in rule.actions:
                 if isinstance(action, SetState | SetMode):
                     found[rule.group] += action.nodes if isinstance(action, SetMode) else [action.node]
         return found
@@ -134,10 +132,6 @@ class Anatomy:
                     continue
             leaves[index] = None
         return sorted(gates), list(leaves)
-
-
-def _read(condition: Condition) -> Iterator[int]:
-    return (reading.node for reading in readings(condition) if isinstance(reading, Up | InState | InMode))
 
 
 def _keeps_time(model: Model, node: Element | Group) -> bool:

@@ -123,9 +123,11 @@ class Summary:
             optimum_proven=result.proven,
         )
 
-    def _trial(self, outcome: Outcome, *, probe: bool = False) -> Trial:
+    def _trial(self, outcome: Outcome) -> Trial:
         space = self.ledger.space
-        return Trial(space.choices(outcome.point, self._relevant(outcome, probe)), outcome.measures, outcome.feasible)
+        return Trial(
+            space.choices(outcome.point, self._relevant(outcome, probe=False)), outcome.measures, outcome.feasible
+        )
 
     def _relevant(self, outcome: Outcome, probe: bool) -> list[int]:
         """The decisions that make a difference to this design. Without `probe`, as far as the search has seen."""

@@ -99,7 +99,7 @@ class Dependence:
             for member in standby.members:
                 self.holders[member].append(index)
         for index, rule in enumerate(model.rules):
-            for action in (*rule.then, *rule.otherwise):
+            for action in rule.actions:
                 match action:
                     case SetState(node):
                         needs[self.inner + node].append(self.rule + index)

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 from components.conditions import RELATIONS, All, AnyOf, Compare, Condition, Count, Not, Number, Up
 from components.model import Logic, Model, Network, Vote
@@ -216,26 +215,3 @@ def walk(model: Model, root: int, is_leaf: Callable[[int], bool]) -> tuple[list[
             stack.append((node, True))
             stack.extend((member, False) for member in reversed(inputs))
     return gates, leaves
-
-
-@dataclass(frozen=True)
-class Diagram:
-    """A binary decision diagram. Nodes 0 and 1 are the terminals, down and up, and children come before parents."""
-
-    variables: tuple[int, ...]  # for each node, the position among the leaves of the one that it tests; -1 for none
-    children: tuple[tuple[int, ...], ...]  # for each node, where to go if that leaf is down, and if it is up
-    root: int
-
-
-def diagram(model: Model, root: int, leaves: Sequence[int]) -> Diagram:
-    """The diagram of `root` over `leaves`, between which there must be only votes, networks and logic on blocks."""
-    position = {leaf: index for index, leaf in enumerate(leaves)}
-    gates, order = walk(model, root, position.__contains__)
-    forest = Forest(model.nodes[root].path)
-    top = forest.compile(model, gates, {leaf: forest.node(rank, (DOWN, UP)) for rank, leaf in enumerate(order)})[root]
-    nodes = {node: index for index, node in enumerate(forest.beneath([top]))}
-    return Diagram(
-        tuple(position[order[forest.variables[node]]] if node > UP else -1 for node in nodes),
-        tuple(tuple(nodes[child] for child in forest.children[node]) for node in nodes),
-        nodes[top],
-    )

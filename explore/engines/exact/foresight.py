@@ -49,7 +49,7 @@ def state_changes(graph: Dependence) -> dict[int, set[tuple[int, int]]]:
         if any(graph.shock <= need < graph.rule for need in graph.needs[graph.inner + index]):
             changes[index].add((UP, FAILED))
     for rule in model.rules:
-        for action in (*rule.then, *rule.otherwise):
+        for action in rule.actions:
             if isinstance(action, SetState):
                 sources = _states_allowed(rule.when, action.node, model.elements[action.node])
                 changes[action.node] |= {(source, action.state) for source in sources}
@@ -69,13 +69,6 @@ def _states_allowed(condition: Condition, node: int, element: Element) -> set[in
         case All(operands):
             return states.intersection(*(_states_allowed(operand, node, element) for operand in operands))
     return states
-
-
-def reachable(start: int, changes: set[tuple[int, int]]) -> set[int]:
-    found = {start}
-    while further := {target for source, target in changes if source in found} - found:
-        found |= further
-    return found
 
 
 def is_irreversible(graph: Dependence) -> bool:
@@ -110,7 +103,7 @@ def counter_ranges(model: Model) -> list[CounterRange]:
     given: dict[int, list[int]] = defaultdict(list)
     compared: dict[int, list[int]] = defaultdict(list)
     for rule in model.rules:
-        for action in (*rule.then, *rule.otherwise):
+        for action in rule.actions:
             if not isinstance(action, SetCounter):
                 continue
             if isinstance(action.value, CounterValue):

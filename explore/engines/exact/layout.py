@@ -9,7 +9,7 @@ from components.model import FAILED, UP, Logic
 from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.exact.clocks import Clock, Timetable, timetable
-from explore.engines.exact.foresight import as_clock, counter_ranges, erlang, reachable, state_changes
+from explore.engines.exact.foresight import as_clock, counter_ranges, erlang, state_changes
 from explore.engines.exact.pieces import Piece
 from explore.engines.exact.reach import CLOCKED, FAR, RANDOM, UNFIT, WORD_BITS, Search
 from explore.engines.exact.simplify import Reductions
@@ -18,6 +18,7 @@ from explore.engines.kernel import machine as codes
 from explore.engines.kernel.circuit import flatten
 from explore.engines.kernel.machine import NONE
 from explore.engines.kernel.tables import SlotKind, Timer, build_tables
+from explore.engines.sampling.recovery import states_reached
 
 
 class Field(NamedTuple):
@@ -235,7 +236,7 @@ class Layout:
         for index, changes in state_changes(self.graph).items():
             element, statuses = model.elements[index], self.tables.slots[index].size
             for status in range(statuses):
-                states = reachable(min(status, FAILED) if element.upkeep else status, changes)
+                states = states_reached(min(status, FAILED) if element.upkeep else status, changes)
                 ups = [int(state not in element.down) for state in states]
                 # A switch sees a hidden failure as up, so it decides nothing for a member.
                 if index in self.piece.stubs or (element.upkeep and status == codes.HIDDEN and index in judged):

@@ -100,11 +100,11 @@ class _Copies:
             if (upkeep := element.upkeep) and (upkeep.crew is not None or upkeep.stock is not None)
         }
         self.struck = {node for group in model.groups.values() if group.shock for node in group.inputs}
-        actions = (action for rule in model.rules for action in (*rule.then, *rule.otherwise))
+        actions = (action for rule in model.rules for action in rule.actions)
         self.rules_queue = any(isinstance(action, SetState) and action.node in self.queued for action in actions)
 
     def _read_by(self, rule: Rule) -> Iterator[int]:
-        sources = [action.value for action in (*rule.then, *rule.otherwise) if isinstance(action, SetCounter)]
+        sources = [action.value for action in rule.actions if isinstance(action, SetCounter)]
         for reading in (*readings(rule.when), *sources):
             if isinstance(reading, CounterValue):
                 yield self.graph.counter + reading.counter

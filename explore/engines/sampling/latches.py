@@ -42,7 +42,7 @@ def leaves_a_mark(model: Model, rule: Rule) -> bool:
     # A pin is taken to be undone by a rule that looks at the same blocks.
     related = (other for other in model.rules if other is not rule and _watched(other) & _watched(rule))
     undone = {node for other in related for act in other.then if isinstance(act, SetMode) for node in act.nodes}
-    for action in (*rule.then, *rule.otherwise):
+    for action in rule.actions:
         match action:
             case SetCounter(counter) if counter in compared:
                 return True
@@ -62,7 +62,7 @@ class Overlaps:
 
     def __init__(self, model: Model, lives: Mapping[int, float], outages: Mapping[int, float]) -> None:
         """`outages` has the elements that are always repaired. It and `lives` are like multiples of the means."""
-        actions = (action for rule in model.rules for action in (*rule.then, *rule.otherwise))
+        actions = (action for rule in model.rules for action in rule.actions)
         self._outages = outages
         self._plain = outages.keys() - {action.node for action in actions if isinstance(action, SetState)}
         self._nodes: dict[int, Chances] = dict.fromkeys(model.elements, _UNKNOWN)

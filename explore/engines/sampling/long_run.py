@@ -28,8 +28,9 @@ from components.conditions import (
     Up,
     readings,
 )
+from components.graphs import reachable
 from components.laws import Const, Exponential, Law
-from components.model import WORK, Element, Group, Logic, Model, Reserve, Standby, Switch, Transition, Vote
+from components.model import WORK, Element, Logic, Model, Reserve, Standby, Switch, Transition, Vote
 from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.sampling.latches import Overlaps, leaves_a_mark
@@ -98,13 +99,8 @@ def aged(model: Model) -> Model:
 
 def _beneath(model: Model, tops: list[int]) -> set[int]:
     """The elements on which these nodes depend."""
-    seen, stack = set(tops), list(tops)
-    while stack:
-        node = model.nodes[stack.pop()]
-        if isinstance(node, Group):
-            stack += [below for below in node.inputs if below not in seen]
-            seen.update(node.inputs)
-    return seen & model.elements.keys()
+    groups = model.groups
+    return model.elements.keys() & reachable(tops, lambda node: groups[node].inputs if node in groups else ())
 
 
 def _alike(model: Model, standby: Standby) -> bool:
@@ -126,7 +122,7 @@ def _holders_matter(model: Model, standby: Standby) -> bool:
 def _read(model: Model) -> set[int]:
     """The elements that rules read or change, and those whose very state a structure reads."""
     nodes = [getattr(read, "node", None) for rule in model.rules for read in readings(rule.when)]
-    for action in (action for rule in model.rules for action in (*rule.then, *rule.otherwise)):
+    for action in (action for rule in model.rules for action in rule.actions):
         nodes += action.nodes if isinstance(action, SetMode) else [action.node] if isinstance(action, SetState) else []
     for group in model.groups.values():
         if isinstance(group.structure, Logic):
@@ -241,7 +237,7 @@ def _outage_memory(model: Model, element: Element) -> float:
 def _memories(model: Model) -> Iterator[tuple[float, str]]:
     """For each part, how long it remembers the start, and its name."""
     entangled = _entangled(model)
-    actions = [action for rule in model.rules for action in (*rule.then, *rule.otherwise)]
+    actions = [action for rule in model.rules for action in rule.actions]
     pinned = {node for action in actions if isinstance(action, SetMode) for node in action.nodes}
     upkeeps = [element.upkeep for element in model.elements.values() if element.upkeep]
     crews, stocks = Counter(upkeep.crew for upkeep in upkeeps), Counter(upkeep.stock for upkeep in upkeeps)
@@ -302,7 +298,7 @@ def _rule_memories(
         between = max((lives[node] for node in read), default=cycle) + _tail(rule.after)
         if leaves_a_mark(model, rule):
             between = max(between, overlaps.wait(rule.when, read))
-        counted = (action.counter for action in (*rule.then, *rule.otherwise) if isinstance(action, SetCounter))
+        counted = (action.counter for action in rule.actions if isinstance(action, SetCounter))
         firings = 1 + 2 * max((thresholds.get(counter, 0) for counter in counted), default=0) / _FORGETTING
         yield between * firings / (min(rule.chance, 1 - rule.chance) or 1), rule.path
 

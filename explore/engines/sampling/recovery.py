@@ -21,6 +21,7 @@ from components.conditions import (
     SetState,
     Up,
 )
+from components.graphs import reachable
 from components.laws import Const, Uniform
 from components.model import FAILED, UP, WORK, Element, Group, Logic, Model, Network, Standby, Transition, Vote
 from components.processes.elements import struck_members
@@ -49,12 +50,12 @@ def never_recovers(model: Model) -> Text | None:
 
 def never_fails(model: Model) -> bool:
     """Whether the structure shows that the system stays up, on elements that nothing can take down."""
-    actions = (action for rule in model.rules for action in (*rule.then, *rule.otherwise))
+    actions = (action for rule in model.rules for action in rule.actions)
     exposed = {action.node for action in actions if isinstance(action, SetState)} | _shocked(model)
     view = _View({})
     for index, element in model.elements.items():
         steps = {(step.source, step.target) for step in element.transitions if any(step.laws)}
-        if index not in exposed and element.down.isdisjoint(_reach(0, steps)):
+        if index not in exposed and element.down.isdisjoint(states_reached(0, steps)):
             view.up[index] = True
     for index, group in model.groups.items():
         view.up[index] = _structure(group, view) or None
@@ -109,7 +110,7 @@ def _fallible_elements(model: Model) -> dict[int, frozenset[int]]:
     pins: dict[int, set[int]] = {}
     forced: dict[int, list[tuple[Condition, int]]] = {}
     for rule in model.rules:
-        for action in (*rule.then, *rule.otherwise):
+        for action in rule.actions:
             if isinstance(action, SetState):
                 forced.setdefault(action.node, []).append((rule.when, action.state))
             elif isinstance(action, SetMode) and action.mode is not None:
@@ -132,8 +133,8 @@ def _fallible_elements(model: Model) -> dict[int, frozenset[int]]:
         for state in range(len(element.states)):
             view = _View({index: state not in element.down}, {index: frozenset({state})})
             possible |= {(state, target) for when, target in forced.get(index, ()) if view.holds(when) is not False}
-        trap = frozenset(state for state in element.down if _reach(state, possible) <= element.down)
-        if (reached := _reach(0, certain)) & element.down:
+        trap = frozenset(state for state in element.down if states_reached(state, possible) <= element.down)
+        if (reached := states_reached(0, certain)) & element.down:
             fallible[index] = trap if trap & reached else frozenset()
     return fallible
 
@@ -146,11 +147,8 @@ def _outrun(step: Transition, element: Element) -> bool:
     return any(end <= earliest for end in ends)
 
 
-def _reach(start: int, steps: set[tuple[int, int]]) -> set[int]:
-    reached = {start}
-    while further := {target for source, target in steps if source in reached} - reached:
-        reached |= further
-    return reached
+def states_reached(start: int, steps: set[tuple[int, int]]) -> set[int]:
+    return set(reachable([start], lambda state: (target for source, target in steps if source == state)))
 
 
 def _at_least(need: int, values: Iterable[bool | None]) -> bool | None:

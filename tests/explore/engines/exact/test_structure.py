@@ -12,7 +12,9 @@ from components.laws import Exponential
 from components.model import Element, Group, Mission, Model, Transition, Vote
 from explore.design import load
 from explore.engines.answers import Request
-from explore.engines.exact import diagram, influences, modules, solve, submodel
+from explore.engines.exact import influences, solve
+from explore.engines.exact.dependence import Dependence
+from explore.engines.exact.pieces import cut
 
 
 def enumerated(up, units):
@@ -215,19 +217,9 @@ def test_modules_and_submodels(holds):
     }
     model = load({"mission": {"time": 1000}, "blocks": blocks, "system": "top"}).model
     nodes = named(model)
-    assert modules(model) == {nodes["shared"], nodes["cold"], nodes["top"]}
-    assert submodel(model, nodes["left"]) is None
-    holds(solve(submodel(model, nodes["cold"]), Request(("reliability",))), reliability=3 * math.exp(-2))
-
-
-def test_the_diagram_of_a_bridge():
-    model = load({"mission": {"time": 1}, "blocks": BLOCKS | {"net": {"network": BRIDGE}}, "system": "net"}).model
-    found = diagram(model, model.system, [named(model)[name] for name in "abcde"])
-    for state in itertools.product((0, 1), repeat=5):
-        node, (a, b, c, d, e) = found.root, state
-        while node > 1:
-            node = found.children[node][state[found.variables[node]]]
-        assert node == ((a and (c or (e and d))) or (b and (d or (e and c))))
+    graph = Dependence(model)
+    assert graph.modules(model.system) == {nodes["shared"], nodes["cold"], nodes["top"]}
+    holds(solve(cut(graph, nodes["cold"]).model, Request(("reliability",))), reliability=3 * math.exp(-2))
 
 
 def test_influences_are_those_of_holding_each_node_down_and_up():
