@@ -24,6 +24,8 @@ from components.model import (
     Vote,
 )
 from explore.engines.exact.dependence import Dependence
+from explore.engines.exact.diagrams import walk
+from explore.engines.exact.foresight import erlang
 from explore.engines.exact.pieces import Piece, cut
 
 
@@ -51,6 +53,7 @@ def is_series(node: Node) -> bool:
 def simplify(model: Model, reductions: Reductions) -> Model:
     """Turn logic into votes as far as it goes, and drop couplings that are none."""
     nodes = list(model.nodes)
+    turns = dict(zip(model.switching, model.switching, strict=True))
     idle = _idle_switches(model) if reductions.uncoupling and model.switching else set()
     for index, group in model.groups.items():
         if isinstance(group.structure, Logic):
@@ -61,13 +64,29 @@ def simplify(model: Model, reductions: Reductions) -> Model:
             if standby.switch.executive is not None:
                 vote = Vote((standby.switch.executive, add_group(nodes, index, vote)), 2)
             nodes[index] = replace(group, structure=vote)
+            del turns[index]
+        elif reductions.uncoupling and (executive := _unfit_executive(model, group)) is not None:
+            standby = model.standbys[index]
+            standby, turns[index] = replace(standby, switch=replace(standby.switch, executive=None)), len(nodes)
+            nodes.append(Group(path=group.path, block=group.block, owner=index, structure=standby, shock=group.shock))
+            nodes[index] = replace(group, structure=Vote((executive, turns[index]), 2), shock=None)
     if reductions.uncoupling and model.crews:
         users = Counter(element.upkeep.crew for element in model.elements.values() if element.upkeep)
         for index, element in model.elements.items():
             upkeep = element.upkeep
             if upkeep and upkeep.crew is not None and users[upkeep.crew] <= model.crews[upkeep.crew].size:
                 nodes[index] = replace(element, upkeep=replace(upkeep, crew=None))
-    return replace(model, nodes=tuple(nodes), switching=tuple(g for g in model.switching if g not in idle))
+    return replace(model, nodes=tuple(nodes), switching=tuple(turns.values()))
+
+
+def _unfit_executive(model: Model, group: Group) -> int | None:
+    """One whose laws no chain can take. It is only in series with the members, so it can be solved beside them."""
+    if not isinstance(group.structure, Standby) or (executive := group.structure.switch.executive) is None:
+        return None
+    elements = [model.elements[node] for node in walk(model, executive, model.elements.__contains__)[1]]
+    laws = [law for element in elements for step in element.transitions for law in step.laws]
+    laws += [element.upkeep.repair for element in elements if element.upkeep]
+    return executive if any(law and not erlang(law)[0] for law in laws) else None
 
 
 def add_group(nodes: list[Node], within: int, structure: Structure) -> int:

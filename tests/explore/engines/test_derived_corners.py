@@ -156,3 +156,16 @@ def test_unlike_redundant_members_share_a_place_in_the_long_run():
     """
     lives = sum((3 + mtbf) * mtbf / 2 for mtbf in (100, 300))
     assert_gives(design(blocks), "simulate", unavailability=20 / lives)
+
+
+@pytest.mark.parametrize("engine", ["exact", "simulate"])
+def test_an_executive_may_have_any_law(engine):
+    blocks = """
+        unit: {mtbf: 1000, mttr: 100}
+        relay: {lifetime: {law: weibull, shape: 2, scale: 5000}, repair_time: {law: const, value: 50}}
+        pair: {standby: {unit: 2}, reserve: cold, switch: {executive: relay}}
+    """
+    availability = 1.1 / 1.105 / (1 + 50 / (5000 * gamma(1.5)))
+    assert_gives(design(blocks), engine, unavailability=1 - availability)
+    blocks = blocks.replace(", mttr: 100", "").replace("reserve: cold", "reserve: cold, common_cause: 0.25")
+    assert_gives(design(blocks), engine, unreliability=1 - exp(-1.04) * 1.75)
