@@ -121,7 +121,7 @@ class Layout:
         equals = Counter((self.queue_of[index], upkeep.priority) for index, upkeep in self.queued.items())
         for index, upkeep in self.queued.items():
             add(SlotKind.RANK, index, equals[self.queue_of[index], upkeep.priority])
-        actions = [action for rule in model.rules for action in (*rule.then, *rule.otherwise)]
+        actions = [action for rule in model.rules for action in rule.actions]
         for node in sorted({node for action in actions if isinstance(action, SetMode) for node in action.nodes}):
             add(SlotKind.PIN, node, len(model.modes) + 1)
         for index, standby in model.standbys.items():

@@ -20,7 +20,17 @@ from explore.engines.answers import Answer, EngineError, Estimate, Request
 from explore.engines.sampling.intervals import REPLICATES
 from explore.engines.sampling.long_run import aged, plan_window
 from explore.engines.sampling.recovery import leaves_nothing_to_chance, never_fails, never_recovers
-from explore.engines.sampling.runs import Batch, GammaLifeRun, LongRun, MissionRun, MttfRun, ReliabilityRun, Run, Sums
+from explore.engines.sampling.runs import (
+    Batch,
+    ExponentialLifeRun,
+    GammaLifeRun,
+    LongRun,
+    MissionRun,
+    MttfRun,
+    ReliabilityRun,
+    Run,
+    Sums,
+)
 from explore.engines.sampling.samplers import Simulator, Window
 
 DEFAULT_TIME_LIMIT = 60.0  # seconds; it does not apply when a number of histories is asked for
@@ -31,6 +41,7 @@ _BATCHES_FOR_EXTRAS = 20  # the most that incidental measures, curves, levels an
 _USUAL_BATCHES, _LAXITY = 100, 5
 _BATCHES_IN_VAIN = 200  # after which such a run, if it has seen nothing, gives its bound
 _DOMINANT_SHARE = 0.1
+_MOST_DOUBT = 0.05  # in a gamma-percent life that is worked out from the MTTF
 _FEWEST_WEIGHTED = 20_000  # histories, if they are cheap: a short run tends to miss the large weights, and stop low
 
 
@@ -89,6 +100,13 @@ class _Driver:
             wanted.remove(name)
             note = Text("nothing can bring the system down")
             self.result.measures[name] = Estimate(math.inf, math.inf, math.inf, "simulation", self.simulator.name, note)
+        if "gamma_life" in wanted:
+            doubt = self.simulator.departure(self.model) / (1 - self.model.mission.gamma)
+            if doubt <= _MOST_DOUBT:
+                wanted.difference_update(ExponentialLifeRun.gives)
+                self._add(
+                    ExponentialLifeRun(self.model, self.request, self.simulator.sampler(self.model, "mttf"), doubt)
+                )
         for kind in (ReliabilityRun, MissionRun, MttfRun, GammaLifeRun):
             if wanted.intersection(kind.gives) or kind.has_extras(self.request):
                 self._add(kind(self.model, self.request, self.simulator.sampler(self.model, kind.purpose)))

@@ -172,7 +172,7 @@ def _lifetimes(sampler: Sampler, batch: Batch) -> Sums:
 
 class MttfRun(Run):
     purpose = "mttf"
-    gives = ("mttf",)
+    gives: ClassVar[tuple[str, ...]] = ("mttf",)
 
     def work(self) -> Callable[[Batch], Sums]:
         return partial(_lifetimes, self.sampler)
@@ -205,6 +205,25 @@ class MttfRun(Run):
                     histories=self.sums.histories,
                 )
             )
+
+
+class ExponentialLifeRun(MttfRun):
+    """A life that is far longer than the system's memory is all but exponential, so its mean gives any quantile."""
+
+    gives = ("mttf", "gamma_life")
+
+    def __init__(self, model: Model, request: Request, sampler: Sampler, doubt: float) -> None:
+        super().__init__(model, request, sampler)
+        self.doubt = doubt  # the most that the quantile can be off, as a share of it
+
+    def figures(self) -> dict[str, Figure]:
+        mean, factor = super().figures()["mttf"], -math.log(self.model.mission.gamma)
+        low, high = factor * mean.low * (1 - self.doubt), factor * mean.high * (1 + self.doubt)
+        replicates = tuple(factor * replicate for replicate in mean.replicates)
+        return {"mttf": mean, "gamma_life": Figure(factor * mean.value, low, high, mean.unsteadiness, replicates)}
+
+    def _shortfall(self, figures: dict[str, Figure], precision: float) -> float:
+        return figures["mttf"].shortfall(precision, self.sums.histories)
 
 
 def _life_histogram(sampler: Sampler, horizon: float, batch: Batch) -> Sums:

@@ -3,6 +3,7 @@
 History number n must depend on the seed and n alone, whichever batch, thread or worker runs it.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol
@@ -132,3 +133,5 @@ class Simulator:
     threads: int = 1  # on which batches run, unless the request's pool is remote
     cancel: Callable[[], None] = lambda: None  # cuts short the batches under way, whose sums are no longer wanted
     steered: bool = False  # by processes that the model does not show, so that nothing can be inferred from it
+    # The most by which the share of lives that have ended can stray from that of an exponential law, if it is known.
+    departure: Callable[[Model], float] = lambda _: math.inf

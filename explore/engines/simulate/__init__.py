@@ -21,7 +21,7 @@ def solve(model: Model, request: Request) -> Answer:
     pilot = Pilot(request)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     threads = request.settings.threads or cores or 1
-    simulator = Simulator("simulate", PACE, pilot.sampler, threads, pilot.brake.pull)
+    simulator = Simulator("simulate", PACE, pilot.sampler, threads, pilot.brake.pull, departure=pilot.departure)
     answer = estimate(model, request, simulator)
     answer.warnings += pilot.warnings
     for name in answer.unsolved.keys() & pilot.undefined.keys():

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from components.laws import Floats
 from explore.engines.kernel.machine import NONE
 from explore.engines.simulate.contexts import Contexts
-from explore.engines.simulate.tilts import RELATIVE_SPAN, RUNG_GROWTH, TOTALS
+from explore.engines.simulate.tilts import RELATIVE, RELATIVE_SPAN, RUNG_GROWTH, STRUCK, TOTALS
 
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -24,6 +24,7 @@ _MOST_CELLS = 30_000
 _SLOWEST, _FASTEST = 0.05, 1e100
 _LIKELIEST = 0.9  # no outcome is made likelier than this
 _MOST_FIRINGS = 30  # that a tilt may add to one history in one cell
+_MOST_IN_RUNG = 3  # the hazard that a tilt may give one timer in a rung of a ladder, or none would climb past it
 _LEAST_DOUBT = 0.1
 _MILDNESS = 0.5
 _EXPLORATION = 0.7  # the firings that it adds in one context
@@ -112,10 +113,11 @@ class Cells:
         return np.where((parent == np.arange(len(table)))[:, None], pooled, table)
 
     def of_classes(self, tilts: Floats) -> Floats:
-        """The tilts by cell that come to about the same as these, by class."""
-        stage, relative = (self.fields[name][: len(self.kind)] for name in ("cell_stage", "cell_era"))
-        span = self.kind_hazard[self.kind] / RUNG_GROWTH**stage
-        return np.asarray(1 + (tilts[self.kind] - 1) * np.where(relative % 2, span / RELATIVE_SPAN, 1)[:, None])
+        """The tilts by cell that come to about the same as these, by class, until the system fails."""
+        stage, era = (self.fields[name][: len(self.kind)] for name in ("cell_stage", "cell_era"))
+        span = self.kind_hazard[self.kind] / RUNG_GROWTH**stage / RELATIVE_SPAN
+        by_class, scale = tilts[self.kind], np.where(era & RELATIVE, span, 1)[:, None]
+        return np.where((era & STRUCK)[:, None], 1, np.where(by_class > 1, 1 + (by_class - 1) * scale, by_class))
 
     def explore(self, histories: int) -> None:
         """Set the tilts of exploration, and the spans of stages, from how long the last histories stayed in each cell.
@@ -143,7 +145,9 @@ class Cells:
             exploring = np.where(
                 seen, np.where(self.harms, 1 + share * once, 1 - self._slowing[scope] * visitors / stays), 1.0
             )
-        self.fields["cell_span"][: len(seen)] = np.where(seen & (stays >= 10), 3 * stay, math.inf)
+            # A tilt that is to fire well within a usual stay fades sooner.
+            span = stay * np.clip(3 * once / self.learnt.max(axis=1), 1, 3)
+        self.fields["cell_span"][: len(seen)] = np.where(seen & (stays >= 10), span, math.inf)
         self.exploring, self._once = self._inherit(np.column_stack([exploring, once]), np.column_stack([seen, seen])).T
 
     def learn(self, sums: Floats, kept: Floats, caution: Floats) -> None:
@@ -170,8 +174,10 @@ class Cells:
         tilts = np.where(is_near, near, far)
         tilts = np.maximum(tilts, np.where(self._known & ~natural, caution * self.learnt, 0))
         # Far too high a tilt would never be found out, as no history would show what follows if the timer holds.
-        highest = np.where(self._stay > 0, np.maximum(_MOST_FIRINGS * self._once, _MOST_FIRINGS), _FASTEST)[:, None]
-        tilts = np.where(self.harms[:, None], np.clip(tilts, 1, highest), np.clip(tilts, _SLOWEST, 1))
+        highest = np.where(self._stay > 0, np.maximum(_MOST_FIRINGS * self._once, _MOST_FIRINGS), _FASTEST)
+        rungs = (self.fields["cell_stage"][: len(parent)] > 0) & (self._stay > 0)
+        highest[rungs] = np.clip(_MOST_IN_RUNG / self._stay[rungs], 1, highest[rungs])
+        tilts = np.where(self.harms[:, None], np.clip(tilts, 1, highest[:, None]), np.clip(tilts, _SLOWEST, 1))
         self._known = np.where(is_near, self._known | (worth > 0), ~follows)
         self.learnt = self._inherit(tilts, self._known)
 

@@ -32,6 +32,7 @@ _MOST_FAMILIES = 8  # in a scope; any more share strategies
 _ORDINARY = 0.03  # a count that is reached this often tells nothing
 _NARROW = 4  # in a group of no more members, every count tells something
 RARE_CHANCE = 0.02
+_SLIGHT_HAZARD = 0.05  # of all harmful timers in a scope: beside what tilts add, it does not count
 # Counts are told apart one by one at first, and then in steps of a quarter.
 _GRADES = [count if count <= 8 else 8 + math.ceil(math.log(count / 8, 1.25)) for count in range(4096)]
 
@@ -106,7 +107,7 @@ def _rule_subjects(model: Model, rule: int) -> Iterator[tuple[str, int]]:
             yield "counter", read.counter
         elif (node := getattr(read, "node", None)) is not None:
             yield "node", node
-    for action in (*found.then, *found.otherwise):
+    for action in found.actions:
         match action:
             case SetState(node):
                 yield "node", node
@@ -294,14 +295,13 @@ class _Finder:
         harmful = {part: [t for t in timers if rows["timer_family"][t] != NONE] for part, timers in members.items()}
         self._tally_far(harmful)
         fields = {**rows, **self._tally_fields(), "chance_cells": len(rows["uncertain"]), "scopes": len(families)}
-        scoped = list(zip(rows["timer_scope"], timers, strict=True))
-        repaired = {scope for scope, timer in scoped if timer.kind == codes.REPAIR}
-        fields["unrepaired"] = [scope not in repaired for scope in range(len(families))]
+        sizes = Counter(scopes[part] for part, own in harmful.items() for _ in own)
+        fields["slight_hazard"] = [_SLIGHT_HAZARD / max(sizes[scope], 1) for scope in range(len(families))]
         marked = [("rule", rule) for rule in range(len(self.model.rules))]
         marked += [owner for owner, kind, _ in self._slot_readings() if kind != SlotKind.PLACE]
         wearing = {scopes.get(self.part(owner)) for owner in marked}
         deadlines = (codes.GRACE_END, codes.ALLOWANCE, codes.DELAY)
-        timed = {scope for scope, timer in scoped if timer.kind in deadlines}
+        timed = {scope for scope, timer in zip(rows["timer_scope"], timers, strict=True) if timer.kind in deadlines}
         fields["has_deadline"] = [scope in timed for scope in range(len(families))]
         found = [
             Scope(min(max(len(names), 1), _MOST_FAMILIES), rare_chances[scope], scope in timed, scope in wearing)

@@ -11,7 +11,7 @@ from components.laws import Exponential, Floats, Law
 from components.model import Model
 from explore.engines.answers import EngineError
 from explore.engines.kernel import machine as codes
-from explore.engines.sampling.long_run import aged, plan_window
+from explore.engines.sampling.long_run import plan_window
 from explore.engines.sampling.recovery import never_recovers
 from explore.engines.sampling.samplers import Purpose, Simulator, Window
 from explore.engines.simulate.program import Program, Question
@@ -44,7 +44,7 @@ def _failures(run: Run) -> Floats:
 
 def _share_down(run: Run) -> Floats:
     # An outage of no length still counts as a failure.
-    return np.asarray(run.downtime) / (run.tick or run.length) + 1e-30 * _failures(run)
+    return np.asarray(np.asarray(run.downtime) / (run.tick or run.length) + 1e-30 * _failures(run))
 
 
 def _down_at_end(run: Run) -> Floats:
@@ -71,7 +71,7 @@ def goals(plain: CompiledSampler, purpose: Purpose, measures: set[str], seed: in
     else:
         window = _window(program.model, plain, seed)
         payoffs = (_share_down,) if measures <= {"availability", "unavailability"} else (_share_down, _failures)
-        if not window.may_stick and (cycles := regeneration_cycles(program)):
+        if not window.may_stick and _settles_alike(program.model) and (cycles := regeneration_cycles(program)):
             yield Goal(replace(cycles, stop_at_failure=False), cycles.tick, payoffs)
         yield _windows(plain, window, payoffs)
 
@@ -81,11 +81,16 @@ def _window(model: Model, plain: CompiledSampler, seed: int) -> Window:
     return plan_window(model, plain, Simulator("simulate", replace(PACE, batch_events=1), lambda *_: plain), seed)
 
 
+def _settles_alike(model: Model) -> bool:
+    """Whether no switch wears out, and no pooled spare can stay for good with one group."""
+    claims = Counter(member for standby in model.standbys.values() for member in standby.members)
+    return max(claims.values(), default=0) <= 1 and not any(each.switch.cycles for each in model.standbys.values())
+
+
 def _settled_window(plain: CompiledSampler, seed: int) -> Window | None:
     """None unless every history settles to one and the same rate of failure."""
     model = plain.program.model
-    claims = Counter(member for standby in model.standbys.values() for member in standby.members)
-    if model.rules or never_recovers(model) or aged(model) is not model or max(claims.values(), default=0) > 1:
+    if model.rules or never_recovers(model) or not _settles_alike(model):
         return None
     try:
         window = _window(model, plain, seed)

@@ -55,8 +55,7 @@ class Pilot:
     brake: Brake = field(default_factory=Brake)
     warnings: list[Text] = field(default_factory=list)
     undefined: dict[str, Text] = field(default_factory=dict)
-    # The most by which the share of lives that have ended can stray from that of an exponential law.
-    departure: float = math.inf
+    _departure: float = math.inf
     _programs: dict[tuple[int, bool], Program] = field(default_factory=dict)
     _samplers: dict[Purpose, CompiledSampler] = field(default_factory=dict)
     _next_history: int = FIRST_PILOT
@@ -66,6 +65,10 @@ class Pilot:
         if purpose not in self._samplers:
             self._samplers[purpose] = self._choose(model, purpose)
         return self._samplers[purpose]
+
+    def departure(self, model: Model) -> float:
+        self.sampler(model, "mttf")
+        return self._departure
 
     def _choose(self, model: Model, purpose: Purpose) -> CompiledSampler:
         settings = self.request.settings
@@ -105,7 +108,7 @@ class Pilot:
         if goal.window and goal.window.may_stick:
             self._refuse_sticking(program, replace(goal, window=None), 4 * goal.window.warm_up, training.fields)
         if goal.memory < math.inf:  # A warm-up is many time constants, and the start shifts a life by about one.
-            self.departure = early + goal.memory / 5 * training.mean / (question.tick or question.length)
+            self._departure = early + goal.memory / 5 * training.mean / (question.tick or question.length)
         piece = question if question.tick or goal.window else None
         watches_end = "point_availability" in self.request.measures
         return replace(plain, tilting=training.fields, piece=piece, window=goal.window, watches_end=watches_end)

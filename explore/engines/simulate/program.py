@@ -105,7 +105,7 @@ class Program:
         silent = (
             bool(cycle)
             and all(isinstance(phase.time, Const) for phase in cycle)
-            and sum(phase.time.expectation for phase in cycle) > 0
+            and model.mission.period > 0
             and fields["first_link"][mode_slot] == fields["first_link"][mode_slot + 1]
             and all(slot == NONE for slot in fields["mode_slot"])
         )
@@ -159,7 +159,8 @@ class Program:
             (timers, "looping stirred marked_age law_now shape_now next_length since age threshold"),
             (
                 timers if tilting else 0,
-                "tilt_now key_now cell_now booked outlook gain fade stage stage_span stage_end ends_stage",
+                "tilt_now key_now cell_now booked outlook relative_below gain"
+                " fade stage stage_span stage_end ends_stage",
             ),
             (2 * timers, "context"),
             (timers * fields["phases"], "speed"),

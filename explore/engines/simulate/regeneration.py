@@ -30,7 +30,7 @@ def regeneration_cycles(program: Program) -> Question | None:
     periods = [timer.period for timer in tables.timers if timer.period]
     fixed_cycle = all(isinstance(phase.time, Const) for phase in model.mission.cycle)
     if model.mission.cycle and fixed_cycle:
-        periods.append(sum(phase.time.expectation for phase in model.mission.cycle))
+        periods.append(model.mission.period)
     rate = 0.0
     for number, timer in enumerate(tables.timers):
         if timer.kind == codes.TRANSITION:  # even one that stands still keeps its age
@@ -66,7 +66,7 @@ def _interchangeable(model: Model) -> set[int]:
     mentions = Counter(node for group in model.groups.values() for node in group.inputs)
     for rule in model.rules:
         mentions.update(getattr(read, "node", NONE) for read in readings(rule.when))
-        for action in (*rule.then, *rule.otherwise):
+        for action in rule.actions:
             mentions.update(action.nodes if isinstance(action, SetMode) else ())
             mentions.update([action.node] if isinstance(action, SetState) else ())
     private: set[int] = set()  # read by one group, and so is all beneath them

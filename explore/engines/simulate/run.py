@@ -134,8 +134,8 @@ class Run(Machine):
     timer_family: Ints  # NONE unless it is the kind of timer that does harm
     timer_key: Ints  # 0 if it is never tilted
     timer_cell: Ints  # the cell that it starts in
-    unrepaired: Ints  # by scope: nothing in it is ever restored
-    has_deadline: Ints  # by scope
+    slight_hazard: Reals  # by scope, as is the next
+    has_deadline: Ints
     chance_cells: int
     uncertain: Ints  # the chances that have cells
     chance_cell: Ints
@@ -167,7 +167,7 @@ class Run(Machine):
     cell_origin: Ints
     cell_timer: Ints
     cell_stage: Ints
-    cell_era: Ints  # odd if its tilt is relative
+    cell_era: Ints
     cell_span: Reals
     log_tilt: Reals  # by cell and column
     drag: Reals
@@ -188,6 +188,9 @@ class Run(Machine):
     booked: Reals
     outlook: Ints  # roughly, the hazard that was still to come when the stay began
     stage: Ints
+    looked_at: int  # the event and scope for which the next holds
+    awaits_repair: bool
+    relative_below: Reals
     gain: Reals  # what its hazard counts for in its cell
     fade: Reals  # the share of its tilt that is left
     stage_span: Reals

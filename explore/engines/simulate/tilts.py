@@ -12,25 +12,27 @@ training only makes them precise.
 import math
 
 from explore.engines.kernel.compiler import inline
-from explore.engines.kernel.machine import NONE, TOUCHED
+from explore.engines.kernel.machine import NONE, REPAIR, TOUCHED
 from explore.engines.kernel.signals import touch
 from explore.engines.kernel.streams import scramble, uniform
 from explore.engines.simulate.run import Run
-from explore.engines.simulate.shapes import EXPONENTIAL, hazard_at
+from explore.engines.simulate.shapes import EXPONENTIAL, age_at, hazard_at
 
 # A repair passes through even stages, each with its own cell. So one repair in many can be made to outlast a grace.
 _EVEN_STAGES, _EVEN_SPAN = 40, 2.0
 # A harmful timer whose law ages steeply climbs a ladder of cells, each with three times the hazard of the one before.
-_MOST_RUNGS, RUNG_GROWTH = 60, 3.0
-# With no repairs, a rung of less hazard than this counts as if it had this much. Its tilt is then *relative*: it gives
-# the chance of firing there, and holds however much time is left, while the hazard differs by many orders.
-RELATIVE_SPAN = 1e-4
+_MOST_RUNGS, RUNG_GROWTH = 30, 3.0
+# Unless there is a repair to beat, each rung of slight hazard counts as if it had this much. Its tilt is then
+# *relative*: it gives the chance of firing there, however much time is left, while the hazard differs by many orders.
+RELATIVE_SPAN = 1e-6
 # The tilt of any other fades once it has stayed for its cell's span, or an unusually long stay would weigh too much.
 _FADING, _SPAN_GROWTH, _FAINTEST = 3.0, 2.0, 1e-9
 
 _NO_HAZARD = 1e-150  # so that no gain overflows
 
 STAGE_OVER = -1  # in place of a key
+
+RELATIVE, STRUCK, _BAND = 1, 2, 4  # what an era is made of
 
 ROW_LENGTH = 4
 # What `Run.cell_totals` has for each cell.
@@ -52,7 +54,7 @@ def choose_strategy(run: Run) -> None:
     run.column = 0 if natural else run.strategy_column[chosen]
     run.surging = not natural and run.strategy_surges[chosen] == 1
     _tilt_chances(run)
-    run.band = 0
+    run.band, run.looked_at = 0, NONE
     run.last_timer, run.last_tilt = NONE, 1.0
     for scope in range(run.scopes):
         run.struck_scope[scope] = 0
@@ -136,12 +138,12 @@ def note_failure(run: Run) -> int:
 @inline
 def _era(run: Run, timer: int) -> int:
     """What is worth tilting changes as the end draws near, and once the scope has brought the system down."""
-    return 2 * run.band + run.struck_scope[run.timer_scope[timer]]
+    return _BAND * run.band + STRUCK * run.struck_scope[run.timer_scope[timer]]
 
 
 @inline
 def _cell_era(run: Run, timer: int) -> int:
-    return 2 * _era(run, timer) + (run.gain[timer] != 1)
+    return _era(run, timer) + RELATIVE * (run.gain[timer] != 1)
 
 
 @inline
@@ -172,9 +174,11 @@ def _cell(run: Run, key: int, timer: int, origin: int, is_fine: bool) -> int:
     run.cell_origin[cell], run.cell_parent[cell] = origin, origin if is_fine else cell
     run.cell_era[cell] = _cell_era(run, timer)
     run.cell_span[cell], run.cell_stage[cell] = run.cell_span[origin], run.stage[timer]
+    # A surge that went on after the failure would keep the system from ever coming back to its starting state.
+    kept = run.cell_era[cell] == run.cell_era[origin] or not run.cell_era[cell] & (STRUCK | RELATIVE)
     for column in range(run.columns):
-        run.log_tilt[cell * run.columns + column] = run.log_tilt[origin * run.columns + column]
-        run.drag[cell * run.columns + column] = run.drag[origin * run.columns + column]
+        run.log_tilt[cell * run.columns + column] = kept * run.log_tilt[origin * run.columns + column]
+        run.drag[cell * run.columns + column] = kept * run.drag[origin * run.columns + column]
     return cell
 
 
@@ -219,12 +223,16 @@ def _begin_stay(run: Run, timer: int, pace: float) -> None:
     run.fade[timer] = run.gain[timer] = 1.0
     if shape != EXPONENTIAL:
         left = pace * (run.end - run.now if run.end < math.inf else run.horizon)
-        to_come = min(max(hazard_at(run, shape, run.age[timer] + left) - hazard, _NO_HAZARD), 1.0)
+        to_come = max(hazard_at(run, shape, run.age[timer] + left) - hazard, _NO_HAZARD)
+        if to_come > 1:  # it is likely to fire anyway, but a failure may need it to do so early
+            to_come, left = 1.0, age_at(run, shape, hazard + 1) - run.age[timer]
         early = max(hazard_at(run, shape, run.age[timer] + left / 5) - hazard, _NO_HAZARD)
         run.outlook[timer] = int(math.log(to_come))
         if early < to_come / RUNG_GROWTH**3:
             run.stage[timer] = min(int(math.log(to_come / early) / math.log(RUNG_GROWTH)), _MOST_RUNGS)
             run.stage_span[timer] = to_come / RUNG_GROWTH ** run.stage[timer]
+            scope = run.timer_scope[timer]
+            run.relative_below[timer] = 0.0 if _awaits_repair(run, scope) else run.slight_hazard[scope]
             _set_gain(run, timer, run.stage_span[timer])
     _enter_cell(run, timer)
     if run.stage[timer] == 0:
@@ -234,7 +242,17 @@ def _begin_stay(run: Run, timer: int, pace: float) -> None:
 
 @inline
 def _set_gain(run: Run, timer: int, span: float) -> None:
-    run.gain[timer] = max(RELATIVE_SPAN / span, 1.0) if run.unrepaired[run.timer_scope[timer]] else 1.0
+    run.gain[timer] = RELATIVE_SPAN / span if span < run.relative_below[timer] else 1.0
+
+
+def _awaits_repair(run: Run, scope: int) -> bool:
+    question = run.events * run.scopes + scope
+    if run.looked_at != question:  # many timers may ask after one event
+        run.looked_at, run.awaits_repair = question, False
+        for timer in range(run.timers):
+            if run.timer_kind[timer] == REPAIR and run.timer_scope[timer] == scope:
+                run.awaits_repair = run.awaits_repair or run.state[run.timer_subject[timer]] != 0
+    return run.awaits_repair
 
 
 def _next_stage(run: Run, timer: int) -> None:

@@ -91,14 +91,17 @@ class _Trainer:
             if number == _SURGE_ROUNDS:
                 self.surge[:] = 0
             fields = self._strategies(*self._pilot_shares(), alone=number % 2 == 1) | self.cells.fields
-            run, payoffs = trial(count, fields | {"learning": True, "row": self.row, "most_rows": _MOST_ROWS})
-            if run.done == 0:
+            last = trial(count, fields | {"learning": True, "row": self.row, "most_rows": _MOST_ROWS})
+            if last[0].done == 0:
                 break
+            run, payoffs = last
             self._learn(run, payoffs, fields)
             spent += run.work
             weights = np.exp(np.asarray(run.log_weight)[: run.done])
             needed = _relative_variance(weights, payoffs, 2) * (2 / precision) ** 2 * run.work / run.done
-            calm = 0 if self._unsettled().any() or self.surge.any() else calm + 1
+            # After many rounds, a way to fail that stays slight is no reason to go on.
+            slight = (number >= _MOST_ROUNDS / 3) & (self.worth >= _SETTLED / 5) & (self._importance() < 0.01)
+            calm = 0 if (self._unsettled() & ~slight).any() or self.surge.any() else calm + 1
             # Once all seems learnt, training goes on only while it is cheap beside the run that it shortens.
             if spent > budget or (calm >= _CALM_ROUNDS and (spent > needed / 3 or not self.worth.any())):
                 break
@@ -107,11 +110,11 @@ class _Trainer:
         if not self.worth.any() or self.surge.any() or (self._unsettled() & (self.worth < _SETTLED / 5)).any():
             return None
         fields = self._strategies(*self._final_shares()) | self.cells.final_fields()
-        run, payoffs = trial(count, fields)
+        last = trial(count, fields)
+        run, payoffs = last if last[0].done > run.done / 2 else (run, payoffs)  # time may have run out
         weights = np.exp(np.asarray(run.log_weight)[: run.done])
         plain, tilted = (_relative_variance(weights, payoffs, power) for power in (1, 2))
-        # Short of time, the last trial may be empty, and then training itself has to be trusted.
-        if run.done == count and not count > _ELITE * tilted:
+        if not run.done > _ELITE * tilted:
             return None
         mean = float(np.exp(self.log_mean[:, :: self.measures]).sum())
         return Training(fields, mean, plain, tilted, run.work / max(run.done, 1))

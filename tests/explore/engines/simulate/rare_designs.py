@@ -128,6 +128,11 @@ MARKOV = {
 }
 
 
+def wearing(shape, scale, repair):
+    law = {"law": "weibull", "shape": shape, "scale": scale}
+    return {"lifetime": law, "repair_time": {"law": "const", "value": repair}}
+
+
 def _cold_chain(law, units):
     """The chance that so many lives, one after another, end within the mission."""
     if units == 1:
@@ -158,6 +163,19 @@ BY_QUADRATURE = {
     "normal_standby": (
         design({"u": {"lifetime": {"law": "normal", "mean": 900, "sd": 100}}, "group": cold({"u": 2})}),
         float(_cold_chain(stats.norm(900, 100), 2)(T)),
+    ),
+    "steep_normal_standby": (
+        design({"u": {"lifetime": {"law": "normal", "mean": 750, "sd": 58}}, "group": cold({"u": 2})}),
+        stats.norm(1500, 58 * 2**0.5).cdf(T),
+    ),
+    "steep_wear_in_a_wide_vote": (
+        design(
+            {
+                "u": {"lifetime": {"law": "weibull", "shape": 3, "scale": 2500}},
+                "array": {"parallel": {"u": 30}, "need": 18},
+            }
+        ),
+        stats.binom(30, -expm1(-(0.4**3))).sf(12),
     ),
     "lognormal_standby": (
         design({"u": {"lifetime": {"law": "lognormal", "median": 2000, "sigma": 0.5}}, "group": cold({"u": 3})}),

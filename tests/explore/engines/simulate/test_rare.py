@@ -1,12 +1,15 @@
 """Importance sampling against exact values, and whether the 95% intervals are 95% intervals."""
 
+from math import expm1, gamma, log
+
 import pytest
+from scipy import stats
 
 from explore.design import load
 from explore.design.options import EngineSettings
 from explore.engines.answers import Request
 from explore.engines.choice import solve
-from tests.explore.engines.simulate.rare_designs import BY_QUADRATURE, MARKOV, design, unit
+from tests.explore.engines.simulate.rare_designs import BY_QUADRATURE, MARKOV, cold, design, unit, wearing
 
 LONG = {"wide_repaired_vote", "irrelevant_bustle", "half_sets_of_pairs", "half_sets_with_a_single_point"}
 
@@ -52,6 +55,48 @@ def test_other_measures(name, measure):
 
 def test_frequent_blips_do_not_hide_a_rare_long_outage():
     assert_found(load(MARKOV["blips_and_a_lasting_loss"]).model, "mean_availability")
+
+
+@pytest.mark.parametrize("units", [2, 3])
+def test_long_run_under_wear(units):
+    model = load(design({"u": wearing(3, 1e5, 10), "group": {"parallel": {"u": units}}})).model
+    assert_found(model, "unavailability", (10 / (10 + 1e5 * gamma(4 / 3))) ** units)
+
+
+def test_long_run_of_a_wide_vote_over_regeneration_cycles():
+    blocks = {"u": unit(2e-3, repair_time={"law": "const", "value": 10}), "array": {"parallel": {"u": 12}, "need": 7}}
+    assert_found(load(design(blocks)).model, "unavailability", stats.binom(12, 0.02 / 1.02).sf(5))
+
+
+def test_a_huge_life_under_wear():
+    # Lives follow one another until one is shorter than the repair of the last.
+    model = load(design({"u": wearing(3, 1e4, 10), "pair": cold({"u": 2})})).model
+    mttf = 1e4 * gamma(4 / 3) / -expm1(-1e-9)
+    assert_found(model, "mttf", mttf)
+    assert_found(model, "gamma_life", -log(0.9) * mttf)
+
+
+def test_a_life_is_not_taken_for_exponential_if_many_end_early():
+    young = {"lifetime": {"law": "weibull", "shape": 0.3, "scale": 1000}, "mttr": 10}
+    model = load(design({"u": young, "pair": {"parallel": {"u": 2}}})).model
+    for measure in ("mttf", "gamma_life"):
+        assert answer(model, measure, precision=0.2, rare="on").measures[measure].note is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("blocks", "truth"),
+    [
+        (BY_QUADRATURE["steep_normal_standby"][0]["blocks"], BY_QUADRATURE["steep_normal_standby"][1]),
+        ({"u": unit(1e-4, 10, crew="one"), "group": {"parallel": {"u": 8}}}, None),
+    ],
+)
+def test_long_tails_of_weights_leave_estimates_centred(blocks, truth):
+    model = load(design(blocks, crews={"one": 1})).model
+    truth = truth or answer(model, "unreliability", "exact").measures["unreliability"].value
+    found = [answer(model, "unreliability", precision=0.03, seed=seed).measures["unreliability"] for seed in range(16)]
+    assert sum(each.value for each in found) / len(found) == pytest.approx(truth, rel=0.012, abs=0)
+    assert sum(each.low <= truth <= each.high for each in found) >= 13
 
 
 def test_regeneration_under_a_cycle():
