@@ -111,7 +111,7 @@ def _cycle(model: Model) -> dict[int, float]:
     conditions = [rule.when for rule in model.rules]
     conditions += [group.structure.condition for group in model.groups.values() if isinstance(group.structure, Logic)]
     reads_modes = any(isinstance(read, InMode | InPhase) for condition in conditions for read in readings(condition))
-    if reads_modes or any(isinstance(act, SetMode) for rule in model.rules for act in rule.then + rule.otherwise):
+    if reads_modes or any(isinstance(act, SetMode) for rule in model.rules for act in rule.actions):
         raise _NotApplicableError(Text("rules or logic depend on modes"))
     return mode_shares(model.mission)
 

@@ -29,12 +29,12 @@ def mean_rate(law: Law | None, time: float) -> float:
     return hazard / time if hazard <= 1 else max(1 / time, 1 / max(law.expectation, 1e-300))
 
 
-def failure_rate(element: Element, shares: dict[int, float], time: float, state: int = 0) -> float:
-    """The mean rate at which an element goes down from `state`, with these shares of time in each mode."""
+def failure_rate(element: Element, shares: dict[int, float], time: float) -> float:
+    """The mean rate at which an element goes down from its first state, with these shares of time in each mode."""
     return sum(
         share * mean_rate(transition.laws[mode], time)
         for transition in element.transitions
-        if transition.source == state and transition.target in element.down
+        if transition.source == 0 and transition.target in element.down
         for mode, share in shares.items()
     )
 

@@ -33,7 +33,7 @@ def mentions(model: Model) -> Iterator[tuple[int, int]]:
             if not isinstance(read, InPhase):
                 yield group, model.counters[read.counter].group if isinstance(read, CounterValue) else read.node
     for rule in model.rules:
-        for action in (*rule.then, *rule.otherwise):
+        for action in rule.actions:
             if isinstance(action, SetCounter):
                 yield rule.group, model.counters[action.counter].group
             else:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from components.errors import SrnError
 from components.model import Element, Model
-from components.text import Text
+from components.text import Text, first_few
 from explore.design.design import Design
 from explore.engines.answers import Answer, Estimate, Progress, no_progress
 from explore.studies.result import Result, frame, plain
@@ -246,5 +246,4 @@ def _beneath_grace(model: Model) -> set[int]:
 
 
 def _some(names: list[str]) -> str:
-    names = list(dict.fromkeys(names))
-    return ", ".join(names[:5] + ["…"] * (len(names) > 5))
+    return first_few(list(dict.fromkeys(names)), 5)

@@ -69,7 +69,7 @@ def _irreversible(model: Model) -> bool:
         if recovers or (element.upkeep and element.upkeep.repair):
             return False
     for rule in model.rules:
-        for action in (*rule.then, *rule.otherwise):
+        for action in rule.actions:
             if isinstance(action, SetState) and action.state == 0 and model.elements[action.node].down:
                 return False
     conditions = (group.structure.condition for group in model.groups.values() if isinstance(group.structure, Logic))
