@@ -15,6 +15,7 @@ from components.text import Text
 from explore.engines.answers import Answer, Curve, NodeStatistics, Request
 from explore.engines.sampling.intervals import (
     FEWEST_HISTORIES,
+    SETS,
     UNSEEN,
     Figure,
     Statistic,
@@ -29,6 +30,7 @@ from explore.engines.sampling.samplers import Purpose, Sampler, Watch, Window
 Batch = tuple[int, int]  # its first history, and how many
 
 _HOPELESS = 1e-3  # a reliability
+_AMPLE = 3  # times narrower than was asked
 _STEPS_PER_OCTAVE = 256
 _OCTAVES = 128  # centred on one hour
 
@@ -85,7 +87,13 @@ class Run(ABC):
     def _shortfall(self, figures: dict[str, Figure], precision: float) -> float:
         if not figures.keys() >= set(self.targets):
             return math.inf
-        return max(figures[name].shortfall(precision, self.sums.histories) for name in self.targets)
+        return max(self._lack(figures[name], precision) for name in self.targets)
+
+    def _lack(self, figure: Figure, precision: float) -> float:
+        lack = figure.shortfall(precision, self.sums.histories)
+        excess = _AMPLE * figure.precision / precision
+        # A large weight keeps a run going until it is one of many, or until the interval that it widened is far inside.
+        return min(lack, excess * excess) if self.sampler.weighted and self.sums.histories > SETS else lack
 
     def add_extras(self, answer: Answer) -> None:  # noqa: B027
         """Add what it has besides figures."""
@@ -223,7 +231,7 @@ class ExponentialLifeRun(MttfRun):
         return {"mttf": mean, "gamma_life": Figure(factor * mean.value, low, high, mean.unsteadiness, replicates)}
 
     def _shortfall(self, figures: dict[str, Figure], precision: float) -> float:
-        return figures["mttf"].shortfall(precision, self.sums.histories)
+        return self._lack(figures["mttf"], precision)
 
 
 def _life_histogram(sampler: Sampler, horizon: float, batch: Batch) -> Sums:

@@ -26,7 +26,7 @@ _LIKELIEST = 0.9  # no outcome is made likelier than this
 _MOST_FIRINGS = 30  # that a tilt may add to one history in one cell
 _MOST_IN_RUNG = 3  # the hazard that a tilt may give one timer in a rung of a ladder, or none would climb past it
 _LEAST_DOUBT = 0.1
-_MILDNESS = 0.5
+_MILDEST = 0.5
 _EXPLORATION = 0.7  # the firings that it adds in one context
 
 
@@ -192,8 +192,12 @@ class Cells:
         A history weighs more, exponentially, the longer its timers hold out against their tilts. Over several steps
         that makes a long tail, and these are the histories that fill it.
         """
-        keen = self.keen()
-        return np.where((self.kind_family != NONE)[self.kind, None], 1 + _MILDNESS * (keen - 1), keen)
+        keen, timers = self.keen(), (self.kind_family != NONE)[self.kind, None]
+        weights, _, firings, _ = self._sums
+        steps = np.sum(firings * timers * (self.learnt > 1.5), axis=0) / np.maximum(weights.max(axis=0), 1e-300)
+        # The more steps, the less their total time scatters.
+        mildness = np.maximum(1 - 1.2 / np.sqrt(np.maximum(steps, 1)), _MILDEST)
+        return np.where(timers, 1 + mildness * (keen - 1), keen)
 
     def broad(self) -> Floats:
         """For each aim, exploration and part of what was learnt. Being mild, it shows up too high a tilt."""

@@ -2,7 +2,7 @@
 
 One table of tilts would settle on the first way that it found, and hide the others. So failures are sorted by their
 *aim*: the scope and family that struck the last blow, whether a rare chance had a part, and which measure they count
-towards. Each aim has three strategies of its own. The *keen* one uses the tilts learnt for it, the *mild* one halves
+towards. Each aim has three strategies of its own. The *keen* one uses the tilts learnt for it, the *mild* one weakens
 them, and the *broad* one mixes them with exploration.
 
 Exploration finds short ways to fail, however unlikely each step. Long ones are found by *surges*, which speed up one

@@ -57,7 +57,7 @@ def test_frequent_blips_do_not_hide_a_rare_long_outage():
     assert_found(load(MARKOV["blips_and_a_lasting_loss"]).model, "mean_availability")
 
 
-@pytest.mark.parametrize("units", [2, 3])
+@pytest.mark.parametrize("units", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_long_run_under_wear(units):
     model = load(design({"u": wearing(3, 1e5, 10), "group": {"parallel": {"u": units}}})).model
     assert_found(model, "unavailability", (10 / (10 + 1e5 * gamma(4 / 3))) ** units)
