@@ -35,6 +35,17 @@ def first_leaf(run: Run, limit: float) -> int:
 
 
 @inline
+def earliest_other(run: Run, leaf: int) -> float:
+    """The earliest time of all leaves but this one."""
+    calendar, entry, earliest = run.calendar, run.leaves + leaf, math.inf
+    while entry > 1:
+        other = calendar[entry ^ 1]
+        earliest = other if other < earliest else earliest
+        entry >>= 1
+    return earliest
+
+
+@inline
 def slack(run: Run, time: float) -> float:
     return min(run.tie_share * time, run.tie_limit)
 

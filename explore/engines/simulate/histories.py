@@ -7,7 +7,7 @@ from explore.engines.kernel.machine import ENDLESS_INSTANT, NONE, RESTARTED, UNT
 from explore.engines.kernel.signals import spread, touch
 from explore.engines.kernel.step import fire, settle, start
 from explore.engines.kernel.streams import scramble, uniform
-from explore.engines.simulate.clocks import book_all, enter, first_leaf, hand_over, review, slack
+from explore.engines.simulate.clocks import book_all, earliest_other, enter, first_leaf, hand_over, review, slack
 from explore.engines.simulate.run import AT_END, AT_FAILURE, CUT_SHORT, NODE_COLUMNS, Run
 from explore.engines.simulate.shapes import FIXED, age_at
 from explore.engines.simulate.skipping import FIRST_MARK, look_for_loop, system_downtime
@@ -92,6 +92,8 @@ def _follow(run: Run) -> int:
                 return AT_FAILURE
             if run.quiet >= FIRST_MARK:
                 look_for_loop(run)
+        if run.may_pass:
+            _pass_unfelt(run, most_work)
         if run.work >= most_work:
             return CUT_SHORT if run.work - run.work_before >= run.most_work else _GOES_ON
         time = calendar[1]
@@ -139,12 +141,10 @@ def _flip(run: Run, timer: int, leaf: int) -> None:
     if successor != NONE:
         run.law_now[successor] = run.only_law[successor]
         run.leaf_timer[leaf], run.since[successor] = successor, run.now
-        ready = run.next_length[successor]
-        due = run.now + (ready if ready >= 0 else _draw_length(run, successor))
-        run.next_length[successor] = -1.0
+        due = run.now + _coming_length(run, successor)
     enter(run, leaf, due)
-    if successor != NONE:  # drawn ahead, as the next event would otherwise have to wait for the logarithm
-        run.next_length[timer] = _draw_length(run, timer)
+    if successor != NONE:
+        run.next_length[successor] = _draw_length(run, successor)
     up = run.timer_source[timer]
     run.state[element] = 1 - up
     run.state[run.first_up + element] = up
@@ -153,6 +153,48 @@ def _flip(run: Run, timer: int, leaf: int) -> None:
         settle(run)
         if run.error:
             touch(run, timer, RESTARTED)  # so that the loop looks at the error
+
+
+def _pass_unfelt(run: Run, most_work: int) -> None:
+    """Take failures together with their repairs, for as long as nothing reacts to one, or happens before its repair.
+
+    In redundant equipment most events are such, and they leave the state as it was.
+    """
+    calendar, next_length, next_stop = run.calendar, run.next_length, run.next_stop
+    now, repair, passed, allowed = run.now, NONE, 0, most_work - run.work
+    while passed < allowed:
+        time = calendar[1]
+        leaf = first_leaf(run, time)
+        timer = run.leaf_timer[leaf]
+        link = run.only_link[timer] if time < next_stop else NONE
+        if link == NONE or run.quick[timer] <= run.tilted:
+            break
+        gate = run.link_target[link]
+        total = run.state[gate + run.to_total] - run.link_weight[link]
+        if (run.gate_low[gate] <= total) & (total <= run.gate_high[gate]) != run.state[gate]:
+            break
+        successor = run.successor[timer]
+        back = time + _coming_length(run, successor)
+        margin = slack(run, back) if run.tie_share > 0 else 0.0
+        if not now + margin < time < back - margin or back + margin >= min(earliest_other(run, leaf), next_stop):
+            break
+        enter(run, leaf, back + _coming_length(run, timer))
+        now, repair, passed = back, successor, passed + 2
+        run.since[timer] = now
+        next_length[repair], next_length[timer] = _draw_length(run, repair), _draw_length(run, timer)
+    if passed:
+        run.now, run.last_timer, run.latest_timer, run.last_tilt = now, repair, repair, 1.0
+        run.instant_events = run.quiet = 0
+        run.events += passed
+        run.work += passed
+
+
+@inline
+def _coming_length(run: Run, timer: int) -> float:
+    """Whoever uses it up draws the next one, so that no event has to wait for a logarithm."""
+    if run.next_length[timer] < 0:
+        run.next_length[timer] = _draw_length(run, timer)
+    return run.next_length[timer]
 
 
 @inline

@@ -136,13 +136,27 @@ class Program:
             for number, other in zip(numbers, reversed(numbers), strict=True):
                 quick[number] = simple and all(only_law[each] != NONE for each in numbers)
                 successor[number] = NONE if other == number else other
+        only_link = [
+            self._only_link(timer.index) if is_quick and timer.kind == codes.TRANSITION and following != NONE else NONE
+            for timer, is_quick, following in zip(timers, quick, successor, strict=True)
+        ]
         return {
             "only_law": only_law,
+            "only_link": only_link,
+            "may_pass": any(link != NONE for link in only_link),
             "quick": quick,
             "successor": successor,
             "leaf_of": [leaves - 1 for leaves in accumulate(new_leaf)],
             "leaves": 1 << max(sum(new_leaf) - 1, 0).bit_length(),
         }
+
+    def _only_link(self, element: int) -> int:
+        fields = self.tables.fields
+        slot = fields["first_up"] + element
+        link: int = fields["first_link"][slot]
+        if fields["first_link"][slot + 1] != link + 1 or (gate := fields["link_target"][link]) < 0:
+            return NONE
+        return link if fields["gate_network"][gate] == NONE else NONE
 
     def prepare(self, question: Question, first: int, begins: Floats, tilting: dict[str, Any] | None = None) -> Run:
         """A run of as many histories as `begins` has entries. `tilting` has the fields of importance sampling."""

@@ -25,6 +25,8 @@ class Run(Machine):
     quick: Ints  # 2 if it always is, and 1 if only while nothing is tilted
     successor: Ints
     only_law: Ints
+    only_link: Ints  # of a quick failure that is repaired, if one plain gate alone reads its element
+    may_pass: bool  # some timer has such a link
     # While nothing observes a fixed cycle it has no timer, and `cyclic` timers look ahead through its phases.
     silent_timer: int
     cyclic: Ints
