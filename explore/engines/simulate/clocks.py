@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from explore.engines.kernel.compiler import inline
 from explore.engines.kernel.machine import NONE, RESTARTED, TOUCHED
 from explore.engines.kernel.signals import touch
@@ -30,19 +32,25 @@ def first_leaf(run: Run, limit: float) -> int:
     calendar = run.calendar
     entry = 1
     while entry < run.leaves:
-        entry = 2 * entry + (calendar[2 * entry] > limit)
+        entry = 2 * entry + (_ordinal(calendar[2 * entry]) > _ordinal(limit))
     return entry - run.leaves
 
 
 @inline
-def earliest_other(run: Run, leaf: int) -> float:
-    """The earliest time of all leaves but this one."""
-    calendar, entry, earliest = run.calendar, run.leaves + leaf, math.inf
-    while entry > 1:
-        other = calendar[entry ^ 1]
-        earliest = other if other < earliest else earliest
-        entry >>= 1
-    return earliest
+def first_and_others(run: Run) -> tuple[int, float]:
+    """The leaf that is due first, and the earliest time of all the others."""
+    calendar, entry, others = run.calendar, 1, _ordinal(math.inf)
+    while entry < run.leaves:
+        left, right = _ordinal(calendar[2 * entry]), _ordinal(calendar[2 * entry + 1])
+        others = min(others, max(left, right))
+        entry = 2 * entry + (left > right)
+    return entry - run.leaves, np.int64(others).view(np.float64)
+
+
+@inline
+def _ordinal(time: float) -> int:
+    """Its bits as an integer. Times, never negative, keep their order so, and integers compare in half the time."""
+    return np.float64(time).view(np.int64)  # type: ignore[return-value]
 
 
 @inline

@@ -7,7 +7,7 @@ from explore.engines.kernel.machine import ENDLESS_INSTANT, NONE, RESTARTED, UNT
 from explore.engines.kernel.signals import spread, touch
 from explore.engines.kernel.step import fire, settle, start
 from explore.engines.kernel.streams import scramble, uniform
-from explore.engines.simulate.clocks import book_all, earliest_other, enter, first_leaf, hand_over, review, slack
+from explore.engines.simulate.clocks import book_all, enter, first_and_others, first_leaf, hand_over, review, slack
 from explore.engines.simulate.run import AT_END, AT_FAILURE, CUT_SHORT, NODE_COLUMNS, Run
 from explore.engines.simulate.shapes import FIXED, age_at
 from explore.engines.simulate.skipping import FIRST_MARK, look_for_loop, system_downtime
@@ -164,7 +164,7 @@ def _pass_unfelt(run: Run, most_work: int) -> None:
     now, repair, passed, allowed = run.now, NONE, 0, most_work - run.work
     while passed < allowed:
         time = calendar[1]
-        leaf = first_leaf(run, time)
+        leaf, others = first_and_others(run)
         timer = run.leaf_timer[leaf]
         link = run.only_link[timer] if time < next_stop else NONE
         if link == NONE or run.quick[timer] <= run.tilted:
@@ -176,7 +176,7 @@ def _pass_unfelt(run: Run, most_work: int) -> None:
         successor = run.successor[timer]
         back = time + _coming_length(run, successor)
         margin = slack(run, back) if run.tie_share > 0 else 0.0
-        if not now + margin < time < back - margin or back + margin >= min(earliest_other(run, leaf), next_stop):
+        if not now + margin < time < back - margin or back + margin >= min(others, next_stop):
             break
         enter(run, leaf, back + _coming_length(run, timer))
         now, repair, passed = back, successor, passed + 2
