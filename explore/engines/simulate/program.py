@@ -24,6 +24,7 @@ from explore.engines.simulate.shapes import FIXED, shape_fields
 
 _WORK_BETWEEN_PAUSES = 2_000_000
 _MOST_WORK = 10**9  # in a history that has to be followed to its end
+_FEW_FAILURES = 0.3  # during one repair. With more, trying to pass over it costs more than it saves
 _PADDING = 16  # words round each run's arrays, so that no two threads write to one line of the processor's cache
 
 
@@ -63,7 +64,7 @@ class Program:
         self.laws_met = [self._laws_met(timer) for timer in range(len(tables.timers))]
         fixed = [law.value for law in tables.laws if isinstance(law, Const)]
         streams = [*(timer.name for timer in tables.timers), *tables.chances, "the strategy"]
-        fields |= self._cycle_fields() | self._quick_fields()
+        fields |= self._cycle_fields() | self._quick_fields(fields["law_scale"])
         fields |= {
             "period": [timer.period for timer in tables.timers],
             "tie_share": 1e-12 if fixed else 0.0,
@@ -119,7 +120,7 @@ class Program:
             "phase_start": [0.0, *accumulate(phase.time.expectation for phase in model.mission.cycle)],
         }
 
-    def _quick_fields(self) -> dict[str, Any]:
+    def _quick_fields(self, scales: list[float]) -> dict[str, Any]:
         timers, fields = self.tables.timers, self.tables.fields
         own: dict[int, list[int]] = {}
         for number, timer in enumerate(timers):
@@ -136,10 +137,16 @@ class Program:
             for number, other in zip(numbers, reversed(numbers), strict=True):
                 quick[number] = simple and all(only_law[each] != NONE for each in numbers)
                 successor[number] = NONE if other == number else other
-        only_link = [
-            self._only_link(timer.index) if is_quick and timer.kind == codes.TRANSITION and following != NONE else NONE
-            for timer, is_quick, following in zip(timers, quick, successor, strict=True)
-        ]
+        only_link = [NONE] * len(timers)
+        turns = {
+            number: (scales[only_law[number]], scales[only_law[successor[number]]])
+            for number, timer in enumerate(timers)
+            if quick[number] and timer.kind == codes.TRANSITION and successor[number] != NONE
+        }
+        failures = sum(1 / (life + repair) for life, repair in turns.values() if life + repair)
+        for number, (_, repair) in turns.items():
+            if failures * repair < _FEW_FAILURES:
+                only_link[number] = self._only_link(timers[number].index)
         return {
             "only_law": only_law,
             "only_link": only_link,

@@ -8,7 +8,7 @@ from explore.engines.simulate.program import Program, Question
 
 FIXED = {"lifetime": {"law": "const", "value": 7}, "repair_time": {"law": "const", "value": 1}}
 WEARING = {"lifetime": {"law": "weibull", "shape": 2, "scale": 30}, "repair_time": {"law": "const", "value": 2}}
-RENEWING = {"renew": {"when": "not both", "then": ["b.state = up"]}}
+RENEWING = {"renew": {"when": "not both", "after": 0.3, "then": ["b.state = up"]}}
 
 
 @pytest.mark.parametrize(
