@@ -83,7 +83,8 @@ def test_nothing_within_the_limits(solved):
 def test_invalid_combinations_are_skipped():
     data = module({"minimize": "cost"}, {"reliability": ">= 0.95"})
     data["blocks"]["group"] = {"parallel": {"unit": "${params.units} - 2"}}
-    result = optimize(load(data, {"params.units": 3}))
+    data["params"]["units"] = 3  # an override would hold it at that value
+    result = optimize(load(data))
     assert (units(result.designs), result.proven) == ([4], True)
     assert any("must be 0 or more" in reason for reason in result.skipped)
 
