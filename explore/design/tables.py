@@ -9,7 +9,8 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from components.text import Text
+from components.measures import family
+from components.text import Text, first_few
 from explore.design.grids import Cell, Grid, read_grids
 from explore.design.headings import NAME, Heading, read_heading
 from explore.design.problems import DesignError, KeyPath, Problem, Problems, dotted, shown
@@ -122,7 +123,19 @@ class _Reader:
         if ignored := "; ".join(title for column, title in enumerate(self.titles) if title and column not in used):
             note = Text("These columns of {file} were ignored: {names}.", file=self.grid.path.name, names=ignored)
             self.table.warnings.append(note)
+        self._note_gaps()
         return self.table
+
+    def _note_gaps(self) -> None:
+        """An empty cell counts as 0 in a total, which could let a design pass its limit unseen."""
+        for key in family("total"):
+            lacking = [name for name, part in self.table.parts.items() if key not in part]
+            if 0 < len(lacking) < len(self.table.parts):
+                names, file = first_few(lacking), self.grid.path.name
+                note = Text(
+                    "{file} gives no {key} for these, so it counts as 0: {names}.", file=file, key=key, names=names
+                )
+                self.table.warnings.append(note)
 
     def _has_numbers(self, column: int) -> bool:
         return any(

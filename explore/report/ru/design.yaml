@@ -12,3 +12,4 @@
 "Only the first table in {file} was read, not: {names}.": "Из файла {file} прочитана только первая таблица; пропущены листы: {names}."
 "These columns of {file} were ignored: {names}.": "В файле {file} пропущены столбцы: {names}."
 "In {group}, the {count} edges of {block} are one thing, and fail together. For separate things give each its own block; if it is meant, say `shared: {group}`.": "В {group} рёбра блока {block} ({count}) — одно изделие и отказывают вместе. Для разных изделий заведите отдельные блоки; если так и задумано, укажите `shared: {group}`."
+"{file} gives no {key} for these, so it counts as 0: {names}.": "В файле {file} не указано {key}, принят 0: {names}."

@@ -170,3 +170,8 @@ def test_faulty_cells_are_reported_with_the_faults_of_the_design(table, refusal)
         "parts.модем.mtbf",
         "parts.модем.mass",
     ]
+
+
+def test_a_gap_in_a_column_of_totals_is_pointed_out(table):
+    design = table("name,mtbf,mass\nмодем,500,1\ncodec,800,\n", system="codec")
+    assert list(design.warnings) == ["parts.csv gives no mass for these, so it counts as 0: codec."]
