@@ -1,11 +1,14 @@
 """How a design is to be run, as opposed to what it is."""
 
+import math
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 EngineName = Literal["auto", "exact", "simulate", "simpy"]
 Language = Literal["en", "ru"]
+
+DEFAULT_TIME_LIMIT = 60.0  # seconds
 
 
 class _Options(BaseModel):
@@ -30,6 +33,11 @@ class EngineSettings(_Options):
         default=2_000_000, ge=1, description="The most states of one Markov chain; past it come bounds."
     )
     rare: Literal["auto", "on", "off"] = Field(default="auto", description="Whether to use rare-event sampling.")
+
+    @property
+    def seconds_allowed(self) -> float:
+        """For a simulation. The default limit does not apply when a number of histories is asked for."""
+        return self.time_limit or (math.inf if self.histories else DEFAULT_TIME_LIMIT)
 
 
 class ComputeSettings(_Options):

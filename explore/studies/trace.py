@@ -17,7 +17,6 @@ from components.processes.histories import Histories
 from components.text import Text
 from explore.design.design import Design
 from explore.engines.answers import Progress, no_progress
-from explore.engines.sampling.driver import DEFAULT_TIME_LIMIT
 from explore.engines.simpy import run_to
 from explore.studies.result import FORMAT, Result, frame
 
@@ -119,7 +118,7 @@ def trace(
 
 def _first_failing(design: Design, histories: Histories, first: int, progress: Progress) -> int:
     settings, model = design.engine, design.model
-    seconds = settings.time_limit or (math.inf if settings.histories else DEFAULT_TIME_LIMIT)
+    seconds = settings.seconds_allowed
     deadline = time.monotonic() + seconds
     for tried in count(1):
         equipment = histories.start(first + tried - 1)

@@ -33,8 +33,6 @@ from explore.engines.sampling.runs import (
 )
 from explore.engines.sampling.samplers import Simulator, Window
 
-DEFAULT_TIME_LIMIT = 60.0  # seconds; it does not apply when a number of histories is asked for
-
 _MOST_BATCHES = 1024  # between two checkpoints
 _BATCHES_FOR_EXTRAS = 20  # the most that incidental measures, curves, levels and statistics may cost on their own
 # When no precision is asked for, a run that has cost this many batches makes do with so many times the default.
@@ -67,7 +65,7 @@ class _Driver:
         settings = request.settings
         self.histories = settings.histories
         self.precision = settings.precision or (None if settings.histories else simulator.pace.precision)
-        self.time_limit = settings.time_limit or (math.inf if settings.histories else DEFAULT_TIME_LIMIT)
+        self.time_limit = settings.seconds_allowed
         self.started = time.perf_counter()
         self.infallible = not simulator.steered and never_fails(model)
         self.foregone = not simulator.steered and leaves_nothing_to_chance(model)

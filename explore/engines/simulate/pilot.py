@@ -17,7 +17,6 @@ from components.measures import family
 from components.model import Model
 from components.text import Text
 from explore.engines.answers import EngineError, Request
-from explore.engines.sampling.driver import DEFAULT_TIME_LIMIT
 from explore.engines.sampling.intervals import UNSEEN
 from explore.engines.sampling.samplers import Purpose
 from explore.engines.simulate.contexts import find_contexts
@@ -79,7 +78,7 @@ class Pilot:
         if settings.rare == "off" or not (measures := self._measures(purpose)):
             return plain
         self._next_history = FIRST_PILOT
-        time_limit = settings.time_limit or (math.inf if settings.histories else DEFAULT_TIME_LIMIT)
+        time_limit = settings.seconds_allowed
         self._deadline = time.perf_counter() + time_limit / 3
         for goal in goals(plain, purpose, measures, settings.seed):
             with suppress(_UnfitError):

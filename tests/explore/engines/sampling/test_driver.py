@@ -13,7 +13,6 @@ from explore.design import load
 from explore.design.options import EngineSettings
 from explore.engines.answers import EngineError, Request
 from explore.engines.compute import Pool
-from explore.engines.sampling import driver
 from explore.engines.sampling.driver import estimate
 from explore.engines.sampling.samplers import Lives, Missions, Pace, Simulator, Stretches
 
@@ -130,7 +129,7 @@ def test_no_observed_failure_is_a_bound():
 
 
 def test_an_unreachable_precision_ends_at_the_default_time(monkeypatch):
-    monkeypatch.setattr(driver, "DEFAULT_TIME_LIMIT", 0.05)
+    monkeypatch.setattr("explore.design.options.DEFAULT_TIME_LIMIT", 0.05)
     answer = run(("unreliability", "mttf"), Drawn(1, rate=1e-12), precision=1e-6)
     assert set(answer.measures) == {"unreliability", "mttf"}
     assert sum("time limit of 0.05 s" in warning for warning in answer.warnings) == 2
