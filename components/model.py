@@ -179,6 +179,12 @@ class Group(Instance):
 Node = Element | Group
 
 
+def is_series(node: Node) -> bool:
+    if not isinstance(node, Group) or not isinstance(node.structure, Vote):
+        return False
+    return node.structure.need == len(node.structure.members) and node.grace is None
+
+
 @dataclass(frozen=True, slots=True)
 class Rule:
     path: str  # its group's path, then its name

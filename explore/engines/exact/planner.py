@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 
-from components.model import Element, Group, Model, Vote
+from components.model import Element, Group, Model, Vote, is_series
 from explore.engines.answers import EngineError
 from explore.engines.exact.banks import FEWEST_STAGES, MOST_ELEMENTS, Bank, Gate, Rates, Shape, constant_rates
 from explore.engines.exact.chains import SMALL_CHAIN, Builder
@@ -21,7 +21,7 @@ from explore.engines.exact.phased import Phased, phase_tests
 from explore.engines.exact.pieces import Piece, cut, node_shape
 from explore.engines.exact.plans import Plan, inputs_first
 from explore.engines.exact.ranked import RankedRepair
-from explore.engines.exact.simplify import Reductions, add_group, is_series, simplify
+from explore.engines.exact.simplify import Reductions, add_group, simplify
 
 # A cluster with more outputs, or more of their combinations, is better solved together with the structure above it.
 _MOST_OUTPUTS = 10

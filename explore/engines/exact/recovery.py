@@ -9,10 +9,9 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from components.laws import Exponential
-from components.model import Model
+from components.model import Model, is_series
 from explore.engines.exact.dependence import Dependence
 from explore.engines.exact.foresight import erlang
-from explore.engines.exact.simplify import is_series
 
 
 class Recovery(NamedTuple):

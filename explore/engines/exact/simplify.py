@@ -22,6 +22,7 @@ from components.model import (
     Transition,
     Upkeep,
     Vote,
+    is_series,
 )
 from explore.engines.exact.dependence import Dependence
 from explore.engines.exact.diagrams import walk
@@ -42,12 +43,6 @@ class Reductions:
     forgetting: bool = True  # ignore what can no longer matter
     ranking: bool = True  # sweep the sets of failed elements that one repairer takes by priority, with no chain
     saturation: bool = True  # stop counting past the last value that any condition tells apart
-
-
-def is_series(node: Node) -> bool:
-    if not isinstance(node, Group) or not isinstance(node.structure, Vote):
-        return False
-    return node.structure.need == len(node.structure.members) and node.grace is None
 
 
 def simplify(model: Model, reductions: Reductions) -> Model:

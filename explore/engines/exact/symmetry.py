@@ -5,10 +5,9 @@ from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass, replace
 
 from components.conditions import CounterValue, InPhase, SetCounter, SetMode, SetState, readings
-from components.model import Element, Group, Logic, Reserve, Rule, Standby, Switch, Vote
+from components.model import Element, Group, Logic, Reserve, Rule, Standby, Switch, Vote, is_series
 from explore.engines.exact.foresight import erlang
 from explore.engines.exact.pieces import Piece, Renumbering, node_shape
-from explore.engines.exact.simplify import is_series
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from typing import Any
 
 from components.conditions import CounterValue, InMode, InPhase, SetCounter, SetMode, SetState, readings
 from components.laws import Law
-from components.model import FAILED, Element, Group, Logic, Model, Standby, Vote
+from components.model import FAILED, Element, Group, Logic, Model, Standby, Vote, is_series
 from explore.engines.kernel import machine as codes
 from explore.engines.kernel.circuit import flatten
 from explore.engines.kernel.machine import NONE
@@ -79,12 +79,6 @@ def _key(*parts: object) -> int:
 
 def _decade(value: float) -> int:
     return round(math.log10(value)) if 0 < value < math.inf else -999
-
-
-def _is_series(node: Element | Group) -> bool:
-    if not isinstance(node, Group) or node.grace or not isinstance(node.structure, Vote):
-        return False
-    return node.structure.need == len(node.structure.members)
 
 
 def _ordinary_count(expected: float) -> int:
@@ -149,7 +143,7 @@ class _Finder:
         found: set[int] = set()
         for index, group in reversed(self.model.groups.items()):
             outer = index == self.model.system or (self.parents[index] and found.issuperset(self.parents[index]))
-            if outer and _is_series(group):
+            if outer and is_series(group):
                 found.add(index)
         return found
 
@@ -190,7 +184,7 @@ class _Finder:
                 upkeep = node.upkeep
                 kept = (_decade(upkeep.hidden), upkeep.crew is None, upkeep.stock is None) if upkeep else node.block
                 shapes.append(_key(name, timers, kept))
-            elif _is_series(node):
+            elif is_series(node):
                 shapes.append(_key(name, sorted({shapes[member] for member in node.inputs}), bool(node.shock)))
             else:
                 structure = node.structure
@@ -203,7 +197,7 @@ class _Finder:
             roles = sorted((self.place[parent], self._role(parent, index)) for parent in parents)
             self.place[index] = _key(shapes[index], roles)
             self.above[index] = set(parents).union(*(self.above[parent] for parent in parents))
-            redundant = [group for group in self.above[index] if not _is_series(model.nodes[group])]
+            redundant = [group for group in self.above[index] if not is_series(model.nodes[group])]
             self.family[index] = self.place[min(redundant, default=index)]
 
     def _role(self, parent: int, member: int) -> int:
@@ -329,7 +323,7 @@ class _Finder:
             if any(isinstance(read, InPhase | InMode) for read in reads) or not by_phase.isdisjoint(group.inputs):
                 by_phase.add(index)
             name: object = "down", index
-            counted = [node for node in ([index] if _is_series(group) else group.inputs) if node not in by_phase]
+            counted = [node for node in ([index] if is_series(group) else group.inputs) if node not in by_phase]
             self.tallies[name].readings = [(first_up + node, 1, 0) for node in counted]
             if len(counted) > _NARROW:
                 self.tallies[name].expected = sum(map(self._share_down, counted))
@@ -372,7 +366,7 @@ class _Finder:
         """Roughly, the chance of finding it failed. It errs on the low side."""
         node, timers = self.model.nodes[index], self.tables.timers
         if isinstance(node, Group):
-            return min(sum(map(self._share_down, node.inputs)), 1.0) if _is_series(node) else 0.0
+            return min(sum(map(self._share_down, node.inputs)), 1.0) if is_series(node) else 0.0
         if (upkeep := node.upkeep) is None:
             return 0.0
         failing = [timer for timer in self.own_timers[index] if timers[timer].kind == codes.TRANSITION]

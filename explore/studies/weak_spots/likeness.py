@@ -5,8 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterator
 
 from components.conditions import CounterValue, InPhase, SetCounter, SetMode, readings
-from components.model import Element, Logic, Model, Standby, Vote
-from explore.engines.exact.simplify import is_series
+from components.model import Element, Logic, Model, Standby, Vote, is_series
 
 
 def generic(path: str) -> str:
