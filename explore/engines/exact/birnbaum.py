@@ -15,7 +15,7 @@ from components.model.laws import Floats
 from explore.design.options import EngineSettings
 from explore.engines.answers import EngineError
 from explore.engines.exact.combinatorial.bdd import Bdd
-from explore.engines.exact.combinatorial.bdd_probability import BddPart, Layers
+from explore.engines.exact.combinatorial.bdd_probability import BddPart, Layers, Wiring
 from explore.engines.exact.combinatorial.k_out_of_n import KOutOfN, Tally
 from explore.engines.exact.ctmc.solution import IncompleteError
 from explore.engines.exact.ctmc.state_encoding import too_many_ticks
@@ -24,7 +24,7 @@ from explore.engines.exact.engine import remembering
 from explore.engines.exact.options import Effort, Reductions
 from explore.engines.exact.parts import DOWN, FALL, UP, Part, Query, Signal
 from explore.engines.exact.plan import Plan
-from explore.engines.exact.planner import Planner, View, Wiring
+from explore.engines.exact.planner import Planner, View
 from explore.engines.exact.solvers import SOLVERS
 
 _PRECISION = 1e-4  # of chains that are too large to be complete

@@ -13,7 +13,7 @@ from components.analysis.submodels import Submodel, cut
 from components.model.core import Element, Group, Model
 from components.model.features import Features, features
 from explore.engines.answers import EngineError, require_features
-from explore.engines.exact.combinatorial.bdd import Bdd
+from explore.engines.exact.combinatorial.bdd_probability import Wiring
 from explore.engines.exact.combinatorial.closed_forms import PhaseSchedule
 from explore.engines.exact.ctmc.chain import SMALL_CHAIN, CtmcBuilder
 from explore.engines.exact.ctmc.truncation import CACHE, CtmcPart
@@ -55,16 +55,6 @@ class Solver:
     needs: tuple[str, ...] = ("modules",)  # of the `Reductions`
 
 
-@dataclass(frozen=True)
-class Wiring:
-    """How a module's `BddPart` came about."""
-
-    bdd: Bdd
-    gates: list[int]
-    functions: dict[int, int]  # of its gates and leaves
-    modules: dict[int, int]  # the variable of each leaf that is a module of its own
-
-
 class Planner:
     """The modules of a model, and the part that stands for each in each view."""
 
@@ -100,6 +90,12 @@ class Planner:
     def _analyse(self, model: Model) -> None:
         self.model, self.graph = model, Dependence(model)
         self.modules = self.graph.modules(model.system)
+
+    def once(self, key: Hashable, build: Callable[[], Part]) -> Part:
+        """The part that all that is in `key` decides, built the first time that it is asked for."""
+        if key not in self.alike:
+            self.alike[key] = build()
+        return self.alike[key]
 
     def is_inner(self, module: int) -> Callable[[int], bool]:
         """The test for the modules other than this one."""

@@ -1,7 +1,7 @@
 """The exact solvers, in the order in which the planner tries them: the cheapest first, and the CTMC last."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from components.analysis.repairability import is_irreversible
@@ -18,18 +18,16 @@ from components.model.features import (
     behaviour,
     declare,
 )
-from explore.engines.exact.combinatorial.bdd import Bdd
-from explore.engines.exact.combinatorial.bdd_probability import BddPart
 from explore.engines.exact.combinatorial.closed_forms import Lifetime, PhaseSchedule, closed_form, in_series
 from explore.engines.exact.combinatorial.k_out_of_n import KOutOfN
 from explore.engines.exact.combinatorial.series_bank import FEWEST_STAGES, Rates, SeriesBank, Shape, stage_shape
 from explore.engines.exact.ctmc.chain import CTMC_TAKES
 from explore.engines.exact.ctmc.priority_repair import PriorityRepair
-from explore.engines.exact.ctmc.truncation import MODEST_WORK, WHOLE_STATES, CtmcPart
-from explore.engines.exact.parts import DOWN, RISE, UP, Part
+from explore.engines.exact.decision_diagram import clusters, decision_diagram, static_gates
+from explore.engines.exact.parts import RISE, Part
 from explore.engines.exact.phased_mission import PhasedMission, phase_test
 from explore.engines.exact.plan import inputs_first
-from explore.engines.exact.planner import HashedOnce, Planner, Recipe, Solver, View, Wiring
+from explore.engines.exact.planner import HashedOnce, Planner, Recipe, Solver, View
 from explore.engines.exact.regenerative.solvers import (
     CONVOLUTION_TAKES,
     REGENERATIVE_TAKES,
@@ -41,19 +39,9 @@ from explore.engines.exact.regenerative.solvers import (
     regenerative,
 )
 
-# A cluster with more outputs, or more of their combinations, is better solved together with the structure above it.
-_MOST_OUTPUTS = 10
-_MOST_VALUES = 64
-
 _LONE_ELEMENT = FRAME | STATE_MACHINES | REPAIR
 _BANKED = FRAME | VOTES | CONSTANT_RATES | declare(Upkeep="repair priority inspection")
 _ONE_REPAIRER = _BANKED | STATIC_STRUCTURE | declare(Upkeep="crew", Crew="size")
-
-
-def _once(planner: Planner, key: Hashable, build: Callable[[], Part]) -> Part:
-    if key not in planner.alike:
-        planner.alike[key] = build()
-    return planner.alike[key]
 
 
 def _everything(planner: Planner, module: int) -> set[int]:
@@ -121,7 +109,7 @@ def _k_out_of_n(planner: Planner, module: int, view: View) -> Recipe:
 def _voting(planner: Planner, members: Sequence[Part], need: int) -> Part:
     if len(members) == need == 1:
         return members[0]
-    return _once(planner, (need, tuple(sorted(map(id, members)))), lambda: KOutOfN(members, need))
+    return planner.once((need, tuple(sorted(map(id, members)))), lambda: KOutOfN(members, need))
 
 
 def _series(planner: Planner, members: Sequence[Part]) -> Part:
@@ -134,7 +122,7 @@ def _series(planner: Planner, members: Sequence[Part]) -> Part:
             others.append(member)
     for own in constant.values():
         key = "series", tuple(sorted(map(id, own)))
-        others.append(_once(planner, key, partial(in_series, own)) if len(own) > 1 else own[0])
+        others.append(planner.once(key, partial(in_series, own)) if len(own) > 1 else own[0])
     return _voting(planner, others, len(others))
 
 
@@ -160,7 +148,7 @@ def _banked_series(planner: Planner, module: int, view: View) -> Recipe:
     members = []
     for shape, stages in banked.items():
         key = HashedOnce((shape, absorbing, *map(tuple, stages.values())))
-        members.append(_once(planner, key, partial(SeriesBank, shape, list(stages.values()), absorbing)))
+        members.append(planner.once(key, partial(SeriesBank, shape, list(stages.values()), absorbing)))
     for member in (member for kind, stages in kinds.items() if kind not in banked for member in stages):
         members.append((yield member, view))
     return _series(planner, members) if absorbing else _voting(planner, members, len(members))
@@ -224,86 +212,13 @@ def _phased_mission(planner: Planner, module: int, view: View) -> Recipe:
 
 
 def _unrepaired_gate(planner: Planner, module: int) -> list[int] | None:
-    return [] if _is_unrepaired_gate(planner, module) and _clusters(planner, module) is not None else None
+    return [] if _is_unrepaired_gate(planner, module) and clusters(planner, module) is not None else None
 
 
 def _down_for_good(planner: Planner, module: int, view: View) -> Recipe:
     """What never comes back up has been down if it is down now."""
     part = yield module, View.POINT
     return None if RISE in [each.moves for each in inputs_first(part)][-1] else part
-
-
-def _clusters(planner: Planner, module: int) -> dict[int, int] | None:
-    """A label for each node of the module that belongs to a cluster of dependent ones. None if all is one cluster.
-
-    A gate with all its inputs in one cluster belongs to it too.
-    """
-    model, is_inner = planner.model, planner.is_inner(module)
-    gates, leaves = walk(
-        model, module, lambda node: is_inner(node) or node in model.elements or not is_static(model.groups[node])
-    )
-    labels = planner.graph.components((leaf for leaf in leaves if not is_inner(leaf)), is_inner)
-    for gate in gates if labels else ():
-        own = {labels.get(member) for member in model.groups[gate].inputs}
-        if len(own) == 1 and (label := own.pop()) is not None:
-            labels.setdefault(gate, label)
-    return None if module in labels or (labels and not planner.reductions.clusters) else labels
-
-
-def _over_clusters(planner: Planner, module: int, labels: dict[int, int]) -> tuple[list[int], list[int]]:
-    is_inner = planner.is_inner(module)
-    return walk(planner.model, module, lambda node: node in labels or is_inner(node))
-
-
-def _static_gates(planner: Planner, module: int) -> list[int] | None:
-    labels = _clusters(planner, module)
-    return None if labels is None else _over_clusters(planner, module, labels)[0]
-
-
-def _decision_diagram(planner: Planner, module: int, view: View) -> Recipe:
-    """Each inner module is a binary variable, and each cluster one with a value for each combination of its outputs."""
-    labels = _clusters(planner, module) or {}
-    gates, leaves = _over_clusters(planner, module, labels)
-    variables: dict[int, list[int]] = defaultdict(list)
-    for leaf in leaves:
-        variables[labels.get(leaf, leaf)].append(leaf)
-    bdd = Bdd(planner.model.nodes[module].path)
-    inputs: list[Part] = []
-    functions, modules = {}, {}
-    for variable, outputs in enumerate(variables.values()):
-        values: Sequence[int] = (DOWN, UP)
-        if outputs[0] not in labels:
-            modules[outputs[0]] = variable
-            inputs.append((yield outputs[0], view))
-        elif cluster := _cluster(planner, module, outputs, {*leaves} - {*outputs}, view):
-            values = cluster.chain.outputs
-            inputs.append(cluster)
-        else:
-            return None
-        for bit, output in enumerate(outputs):
-            functions[output] = bdd.node(variable, tuple(value >> bit & 1 for value in values))
-    functions = bdd.compile(planner.model, gates, functions)
-    planner.wirings[module, view] = Wiring(bdd, gates, functions, modules)
-    key = functions[module], tuple(bdd.variables), tuple(bdd.children), tuple(map(id, inputs))
-    return _once(planner, key, partial(BddPart, bdd, functions[module], inputs))
-
-
-def _cluster(planner: Planner, module: int, outputs: list[int], others: set[int], view: View) -> CtmcPart | None:
-    """A cluster has no bounds of its own. A large one serves only the long run, which seldom has any either."""
-    if len(outputs) > _MOST_OUTPUTS or planner.beyond(CTMC_TAKES, planner.graph.closure(outputs)):
-        return None
-    part = planner.chain(cut(planner.graph, module, outputs, others), absorbing=False)
-    part.restart()
-    while view == View.LONG_RUN and not part.complete and part.grow(MODEST_WORK, to_complete=True):
-        pass
-    if (
-        not part.complete
-        or len(part.chain.outputs) > _MOST_VALUES
-        or (view != View.LONG_RUN and part.states > WHOLE_STATES)
-    ):
-        return None
-    part.settle()
-    return part
 
 
 def _priority_repair(planner: Planner, module: int, view: View) -> Part | None:
@@ -325,7 +240,7 @@ SOLVERS = (
     Solver("competing lifetimes", _FIRST, _LONE_ELEMENT | VOTES, _pooled_series, _competing_lifetimes),
     Solver("phased mission", _FIRST, _PHASED, _phased_gates, _phased_mission),
     Solver("down for good", _FIRST, FRAME, _unrepaired_gate, _down_for_good),
-    Solver("decision diagram", (View.POINT, View.LONG_RUN), FRAME | STATIC_STRUCTURE, _static_gates, _decision_diagram),
+    Solver("decision diagram", (View.POINT, View.LONG_RUN), FRAME | STATIC_STRUCTURE, static_gates, decision_diagram),
     Solver("priority repair", (View.LONG_RUN,), _ONE_REPAIRER, _everything, _priority_repair, needs=("ranking",)),
     Solver("convolution", _ANY, CONVOLUTION_TAKES, general_standby, convolution),
     Solver("long outages", (View.LONG_RUN,), REGENERATIVE_TAKES, graced_module, long_outages),

@@ -4,6 +4,7 @@ Pr(f) = Σᵥ Pr(x = v) Pr(f | x = v). The frequency sums, over the inputs' move
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,16 @@ from components.model.laws import Floats
 from explore.engines.exact.combinatorial.bdd import Bdd
 from explore.engines.exact.numerics.timetable import Integers
 from explore.engines.exact.parts import DOWN, FALL, RISE, UP, Move, Part, Query, RecurrentClasses, Signal, classes_with
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """How a module's `BddPart` came about."""
+
+    bdd: Bdd
+    gates: list[int]
+    functions: dict[int, int]  # of its gates and leaves
+    modules: dict[int, int]  # the variable of each leaf that is a module of its own
 
 
 class Layers:
