@@ -201,7 +201,9 @@ class Dependence:
         for index, element in model.elements.items():
             upkeep = element.upkeep or Upkeep()
             laws = (upkeep.repair, *element.laws)
-            if not upkeep.hidden and all(law is None or isinstance(law, Const) for law in laws):
+            if not (upkeep.hidden or element.failure_probability) and all(
+                law is None or isinstance(law, Const) for law in laws
+            ):
                 certain |= {index, self.inner + index}
         while uncertain := {item for item in certain if not certain.issuperset(self.needs.get(item, ()))}:
             certain -= uncertain

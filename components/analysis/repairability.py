@@ -42,7 +42,7 @@ def state_changes(model: Model, sure_repairs: bool = False) -> Mapping[int, Chan
         changes[index] = {(step.source, step.target) for step in element.transitions if step.laws()}
         if always_repaired(model, element) if sure_repairs else element.repair:
             changes[index].add((FAILED, UP))
-        if index in shocked:
+        if index in shocked or element.failure_probability:
             changes[index].add((UP, FAILED))
     for rule in model.rules:
         for action in (action for action in rule.actions if isinstance(action, SetState)):
@@ -115,6 +115,7 @@ def leaves_nothing_to_chance(model: Model) -> bool:
     """Whether every history is the same."""
     chances = {element.upkeep.hidden for element in model.elements.values() if element.upkeep}
     chances |= {standby.switch.success for standby in model.standbys.values()} | {rule.chance for rule in model.rules}
+    chances |= {element.failure_probability for element in model.elements.values()}
     return chances <= {0, 1} and not _shocked(model) and all(isinstance(law, Const) for law in model.laws)
 
 
@@ -159,7 +160,7 @@ def _fallible_elements(model: Model) -> dict[int, frozenset[int]]:
             for step in element.transitions
             if step.laws(modes) and all(map(step.law, pins.get(index, ()))) and not _outrun(step, element)
         }
-        if index in shocked:
+        if index in shocked or element.failure_probability:
             certain.add((UP, FAILED))
         if (trap := _trap(element.down, frozenset(certain), frozenset(possible))) is not None:
             fallible[index] = trap

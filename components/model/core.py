@@ -91,6 +91,7 @@ class Instance:
     mass: float = field(default=0.0, metadata=DESCRIPTIVE)
     cost: float = field(default=0.0, metadata=DESCRIPTIVE)
     power: float = field(default=0.0, metadata=DESCRIPTIVE)
+    stress: float = field(default=1.0, metadata=DESCRIPTIVE)  # its own; the laws of the elements already allow for it
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -105,6 +106,7 @@ class Element(Instance):
     down: frozenset[int] = frozenset({FAILED})
     transitions: tuple[Transition, ...] = ()
     upkeep: Upkeep | None = Upkeep()
+    failure_probability: float = 0.0  # that a plain one has failed at time 0
 
     @property
     def laws(self) -> list[Law]:

@@ -52,6 +52,8 @@ STATIC_STRUCTURE = VOTES | declare(
     Count="operands",
     Compare="left relation right",
 )
+LOCATION = declare(Shifted="law location")
+FAILED_AT_START = declare(Element="failure_probability")
 _DYNAMIC_STRUCTURE = declare(
     Model="switching rules counters crews stocks",
     Mission="cycle",

@@ -7,7 +7,7 @@ SciPy is imported late, as exponential and Weibull laws do without it.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,6 +29,11 @@ class Law(ABC):
     @abstractmethod
     def standard(self) -> tuple["Law", float]:
         """The law of the same shape with scale 1, and the scale. Laws that differ only in scale have equal shapes."""
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        """The ages above 0 at which its hazard rate is not smooth."""
+        return ()
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
         """H(age)."""
@@ -151,6 +156,10 @@ class Uniform(Law):
     @property
     def expectation(self) -> float:
         return (self.min + self.max) / 2
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        return self.min, self.max
 
     def standard(self) -> tuple[Law, float]:
         return replace(self, min=_rounded(self.min / self.max), max=1.0), self.max
@@ -322,6 +331,56 @@ class InverseGaussian(Law):
         score, _ = self._scores(age)
         log_density = -(score**2) / 2 - _LOG_ROOT_TWO_PI - np.log(self.cv * age * np.sqrt(age / self.mean))
         return np.where(age > 0, np.exp(log_density + self._cumulative_hazard(age)), 0.0)
+
+
+@dataclass(frozen=True)
+class Shifted(Law):
+    """The time of `law`, plus `location`."""
+
+    law: Law
+    location: float
+
+    @property
+    def expectation(self) -> float:
+        return self.location + self.law.expectation
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        return (self.location,)
+
+    def standard(self) -> tuple[Law, float]:
+        shape, scale = self.law.standard()
+        return Shifted(shape, _rounded(self.location / scale)), scale
+
+    def _cumulative_hazard(self, age: Floats) -> Floats:
+        return np.where(age > self.location, self.law.cumulative_hazard(np.maximum(age - self.location, 0)), 0.0)
+
+    def _age(self, hazard: Floats) -> Floats:
+        return self.location + self.law.age(hazard)
+
+    def _hazard_rate(self, age: Floats) -> Floats:
+        return np.where(age > self.location, self.law.hazard_rate(np.maximum(age - self.location, 0)), 0.0)
+
+
+def shifted(law: Law, location: float) -> Law:
+    """The law of a time that is longer by `location`."""
+    match law:
+        case Const(value):
+            return Const(value + location)
+        case Uniform(least, most):
+            return Uniform(least + location, most + location)
+    return Shifted(law, location) if location else law
+
+
+def at_speed(law: Law | None, speed: float) -> Law | None:
+    """The law of a life whose age passes `speed` times as fast as the clock. None if it stands still."""
+    if law is None or speed in (0, 1):
+        return law if speed else None
+    changed: dict[str, object] = {}
+    for name in (own.name for own in fields(law) if own.name not in ("shape", "sigma", "cv")):  # type: ignore[arg-type]
+        value = getattr(law, name)
+        changed[name] = at_speed(value, speed) if name == "law" else value * speed if name == "rate" else value / speed
+    return replace(law, **changed)  # type: ignore[type-var]
 
 
 def common_ageing(laws: Sequence[Law | None]) -> tuple[Law, tuple[float, ...]] | None:

@@ -56,6 +56,7 @@ class Blueprint:
                     self.leaving[index][step.source].append(step)
         self.timed_at_start = {index for index, states in enumerate(self.leaving) if states[0]}
         self.down_at_start = [index for index, element in model.elements.items() if 0 in element.down]
+        self.on_demand = [index for index, element in model.elements.items() if element.failure_probability]
         self.hides_failures = any(element.upkeep and element.upkeep.hidden for element in model.elements.values())
         fixed = [law.value for law in model.laws if isinstance(law, Const)]
         fixed += [group.grace.time for group in model.groups.values() if group.grace]

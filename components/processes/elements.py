@@ -143,7 +143,7 @@ def fail_together(members: list[ElementProcess], history: History) -> None:
     struck = [member for member in members if history.up[member.index]]
     ceiling, least_hidden = 1.0, math.inf  # u is known to be below the ceiling
     for share in sorted({member.hidden_share for member in members}, reverse=True) if struck else ():
-        if history.random_source.succeeds(1 - share / ceiling):
+        if not history.random_source.befalls(share / ceiling):
             break
         ceiling = least_hidden = share
     for member in struck:

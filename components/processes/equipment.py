@@ -9,7 +9,7 @@ from components.model.conditions import Action, CounterValue, SetCounter, SetMod
 from components.model.core import Logic, Network, Vote
 from components.processes.blueprint import Blueprint
 from components.processes.clock import Clock, repeating
-from components.processes.elements import ElementProcess, Shock
+from components.processes.elements import ElementProcess, Shock, fail_together
 from components.processes.groups import GraceAllowance, StandbySwitch
 from components.processes.history import Happening, History
 from components.processes.random_source import RandomSource
@@ -49,6 +49,9 @@ class Equipment(History):
             self._spread_waiting(member)
         for index in self.blueprint.down_at_start:
             self.element_changed(index)
+        for index in self.blueprint.on_demand:
+            if self.random_source.befalls(self.model.elements[index].failure_probability):
+                fail_together([self.elements[index]], self)
         self.settle()
 
     def run(self, until: float, most_events: float = math.inf, to_failure: bool = False) -> bool:

@@ -2,24 +2,31 @@
 
 import math
 import random
-from typing import Literal, Protocol
+from abc import ABC, abstractmethod
+from typing import Literal
 
 from components.model.laws import BirnbaumSaunders, Const, Exponential, Gamma, InverseGaussian, Law, Lognormal, Weibull
 
 Outcomes = Literal["likely", "success", "failure"]
 
 
-class RandomSource(Protocol):
+class RandomSource(ABC):
     """A source of times and of outcomes."""
 
+    @abstractmethod
     def time(self, law: Law) -> float:
         """A time with this law. Infinity: it never ends."""
 
+    @abstractmethod
     def succeeds(self, chance: float) -> bool:
-        """Whether a switchover works, a rule takes `then`, or a failure is noticed."""
+        """Whether a switchover works, or a rule takes `then`."""
+
+    def befalls(self, chance: float) -> bool:
+        """Whether a mishap happens: an element has failed at the start, say, or a failure is hidden."""
+        return not self.succeeds(1 - chance)
 
 
-class SeededSource:
+class SeededSource(RandomSource):
     """The stream of one history, which depends on nothing but the seed and the history's number."""
 
     def __init__(self, seed: int, history: int) -> None:
@@ -49,7 +56,7 @@ class SeededSource:
         return chance >= 1 or self.stream.random() < chance
 
 
-class ScriptedSource:
+class ScriptedSource(RandomSource):
     """An experiment's source: only fixed timers run, and what is uncertain goes the way that `outcomes` says."""
 
     def __init__(self, outcomes: Outcomes) -> None:

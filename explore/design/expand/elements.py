@@ -6,9 +6,9 @@ from typing import Any
 
 from components.language.spelling import nearest, suggestion
 from components.model.core import FAILED, UP, Transition, Upkeep
-from components.model.laws import Const, Exponential, Law
+from components.model.laws import Const, Exponential, Law, at_speed
 from explore.design.problems import KeyPath, Problems, shown
-from explore.design.schema.keys import FAILURE_KEYS, Block, ElementSpec, MachineSpec
+from explore.design.schema.keys import LIFE_KEYS, Block, ElementSpec, MachineSpec
 from explore.design.schema.validation import Specs
 from explore.design.schema.values import ByMode, OverMission, Timing
 
@@ -16,7 +16,7 @@ from explore.design.schema.values import ByMode, OverMission, Timing
 def timings(spec: ElementSpec | MachineSpec) -> Iterator[tuple[KeyPath, int, int, ByMode]]:
     """The key, source state, target state and time of each transition."""
     if isinstance(spec, ElementSpec):
-        yield from (((key,), UP, FAILED, getattr(spec, key)) for key in FAILURE_KEYS if key in spec.model_fields_set)
+        yield from (((key,), UP, FAILED, getattr(spec, key)) for key in LIFE_KEYS if key in spec.model_fields_set)
         return
     for index, transition in enumerate(spec.transitions):
         key = "rate" if "rate" in transition.model_fields_set else "time"
@@ -60,7 +60,7 @@ class ElementMaker:
             down = frozenset(map(spec.states.index, spec.down))
             return {"states": spec.states, "down": down, "transitions": tuple(transitions), "upkeep": None}
         upkeep = Upkeep(self._repair(name, spec), crew, spec.priority, stock, spec.hidden, spec.inspection)
-        return {"transitions": tuple(transitions), "upkeep": upkeep}
+        return {"transitions": tuple(transitions), "upkeep": upkeep, "failure_probability": spec.failure_probability}
 
     def check_modes(self, name: str, spec: ElementSpec | MachineSpec, reasons: Mapping[str, str], warm: str) -> None:
         """`reasons` says why each mode can occur, and `warm` names the group in which it may wait warm, if any."""
@@ -114,6 +114,16 @@ class ElementMaker:
             hint = suggestion(wanted, known) or f"; define it under {key}s"
             self.problems.add(self.specs.key(name, key), f"there is no {key} {shown(wanted)}{hint}")
         return None if wanted is None else known.get(wanted)
+
+
+def stressed(fields: Mapping[str, Any], stress: float) -> dict[str, Any]:
+    """The fields of an element that ages so many times as fast in its up states."""
+    down = fields.get("down", {FAILED})
+    steps = (
+        step if step.source in down else step.with_laws(lambda law: at_speed(law, stress))
+        for step in fields.get("transitions", ())
+    )
+    return {**fields, "transitions": tuple(step for step in steps if step.laws())}
 
 
 def _key_for(given: Mapping[str, Timing], mode: str) -> str:

@@ -36,7 +36,7 @@ from components.model.core import (
 from components.model.laws import Exponential
 from components.model.scenarios import Scenario, Step
 from explore.design import limits
-from explore.design.expand.elements import ElementMaker
+from explore.design.expand.elements import ElementMaker, stressed
 from explore.design.expand.instances import Draft, Instances
 from explore.design.expand.outline import Outline, wordings
 from explore.design.problems import KeyPath
@@ -60,6 +60,8 @@ class Expansion:
         self.maker = ElementMaker(self.specs, self.modes, self.mission_modes, mission.time, self.problems)
         self.nodes: list[Node] = []
         self._common: dict[str, dict[str, Any]] = {}
+        self._stressed: dict[tuple[str, float], dict[str, Any]] = {}
+        self._stresses = self._find_stresses()
         self._readings = 0
         self._shocked: set[int] = set()
 
@@ -161,14 +163,34 @@ class Expansion:
     def _identity(self, draft: Draft) -> dict[str, Any]:
         block = self.specs.blocks[draft.block]
         place = {"path": draft.path, "block": draft.block, "owner": draft.owner.index if draft.owner else None}
-        return {**place, "shared": draft.shared, "mass": block.mass, "cost": block.cost, "power": block.power}
+        totals = {"mass": block.mass, "cost": block.cost, "power": block.power}
+        return {**place, **totals, "shared": draft.shared, "stress": block.stress}
+
+    def _find_stresses(self) -> dict[Draft, float]:
+        """The product of each instance's own stress and its owners'. What has no owner takes the system's."""
+        blocks, system = self.specs.blocks, self.instances.system
+        found: dict[Draft, float] = {}
+        if all(block.stress == 1 for block in blocks.values()):
+            return found
+        for draft in reachable((own for own in self.instances.drafts if not own.owner), lambda own: own.owned):
+            above = found[draft.owner] if draft.owner else 1.0 if draft is system else blocks[system.block].stress
+            found[draft] = stress = above * blocks[draft.block].stress
+            if stress and not 1e-100 <= stress <= 1e100:
+                message = "with the stress of the groups above it, this is past the limits of 1e-100 and 1e100"
+                self.problems.stop(self.specs.key(draft.block, "stress"), message)
+        return found
 
     def _element(self, draft: Draft) -> Element:
         if draft.block not in self._common:
             spec = self.specs.blocks[draft.block]
             assert not isinstance(spec, GroupSpec)
             self._common[draft.block] = self.maker.fields(draft.block, spec)
-        return Element(**self._identity(draft), **self._common[draft.block])
+        fields = self._common[draft.block]
+        if (stress := self._stresses.get(draft, 1)) != 1:
+            if (draft.block, stress) not in self._stressed:
+                self._stressed[draft.block, stress] = stressed(fields, stress)
+            fields = self._stressed[draft.block, stress]
+        return Element(**self._identity(draft), **fields)
 
     def _scope(self, draft: Draft) -> Scope:
         """A group sees what is beneath it, and then, for other names, the shared blocks that are watched there."""

@@ -75,6 +75,10 @@ def gaps(spec: Block, given: Mapping[str, Any]) -> Iterator[Fault]:
             yield (), f"say how it fails ({', '.join(FAILURE_KEYS)}), or make it a group ({', '.join(STRUCTURE_KEYS)})"
         if "inspection" in keys and "checks" not in keys:
             yield ("inspection",), "without `checks` nothing is hidden; add checks: {test: {coverage: 0}} to hide all"
+        if "failure_probability" in keys:
+            for key in (key for key in (*REPAIR_KEYS, "crew", "stock") if key in keys):
+                yield (key,), "an element with `failure_probability` is never repaired; remove this, or give it a rate"
+            return
         for key in ("crew", "stock"):
             if key in keys and keys.isdisjoint(REPAIR_KEYS):
                 yield (key,), f"the element is not repairable; add one of {', '.join(REPAIR_KEYS)}"

@@ -15,7 +15,8 @@ from explore.design.schema.values import ByMode, Deed, Reader, Test
 
 Schema = dict[str, Any]
 
-FAILURE_KEYS = ("failure_rate", "mtbf", "lifetime", "reliability")
+LIFE_KEYS = ("failure_rate", "mtbf", "lifetime", "reliability")
+FAILURE_KEYS = (*LIFE_KEYS, "failure_probability")
 REPAIR_KEYS = ("mttr", "repair_rate", "repair_time", "availability")
 MEMBER_KEYS = ("series", "parallel", "standby")
 STRUCTURE_KEYS = (*MEMBER_KEYS, "logic", "network")
@@ -48,7 +49,12 @@ _SHARE = _NUMBER | {"maximum": 1}
 _LIMIT: Schema = {"type": "string", "pattern": r"^\s*([<>]=|[≥≤⩾⩽«]|\$\{)"}
 _NAME: Schema = {"type": ["string", "integer"]}
 _TEXT: Schema = {"type": ["string", "boolean", "integer"]}
-_LAW = _either(*(_record(law={"const": kind}, **dict.fromkeys(values.law_keys(kind), _NUMBER)) for kind in LAWS))
+_LAW = _either(
+    *(
+        _record("location", law={"const": kind}, **dict.fromkeys([*values.law_keys(kind), "location"], _NUMBER))
+        for kind in LAWS
+    )
+)
 _TIME = _either(_NUMBER, _LAW)
 _MEMBERS = _either(_NAME, _named(_NUMBER), _list(_either(_NAME, _named(_NUMBER))))
 
@@ -112,6 +118,7 @@ class BlockSpec(Spec):
     mass: Mass = _key("Of one instance, in kg.", 0.0)
     cost: Cost = _key("Of one instance.", 0.0)
     power: Power = _key("Of one instance, in W.", 0.0)
+    stress: Annotated[float, *_read(values.speed)] = _key("How many times as fast it ages, with all that it owns.", 1.0)
 
 
 class ElementSpec(BlockSpec):
@@ -124,6 +131,7 @@ class ElementSpec(BlockSpec):
     reliability: Annotated[ByMode, *_by_mode(values.survival, _SURVIVAL, ("value", "at"))] = _key(
         "The chance to survive mission.time, or the time `at`, at a constant rate."
     )
+    failure_probability: Probability = _key("The chance that it has failed at time 0. Otherwise it never fails.", 0.0)
     mttr: Annotated[Law | None, *_read(values.mean_repair, _STAGES)] = _key("The mean of an exponential repair.")
     repair_rate: Annotated[Law | None, *_read(values.by_rate)] = _key("The rate of an exponential repair.")
     repair_time: Annotated[Law | None, *_read(partial(values.explicit_law, "mttr"), _LAW)] = _key("A law.")

@@ -16,7 +16,7 @@ from components.errors import SrnError
 from components.language import syntax
 from components.language.spelling import suggestion
 from components.model.core import Grace
-from components.model.laws import LAWS, Const, Exponential, Law
+from components.model.laws import LAWS, Const, Exponential, Law, shifted
 from components.model.measures import MEASURES
 from explore.design import limits
 from explore.design.problems import Fault, KeyPath, shown
@@ -92,6 +92,7 @@ def positive(kind: Kind, given: Any) -> float:
 
 duration = partial(size, "time")
 period = partial(positive, "time")
+speed = partial(size, "number")
 
 
 def probability(given: Any) -> float:
@@ -199,12 +200,13 @@ def law(given: Any) -> Law:
     if not isinstance(given, dict) or "law" not in given:
         raise ValueError(f"{shown(given)} is not a law, such as {{law: weibull, shape: 2, scale: 500 h}}")
     kind = each(partial(choice, LAWS), {"law": given["law"]})["law"]
-    readers = {"law": str} | {key: LAW_KEYS[key] for key in law_keys(kind)}
-    keys = record(given, readers | {"shape": partial(whole, 1)} if kind == "erlang" else readers)
+    readers = {"law": str} | {key: LAW_KEYS[key] for key in law_keys(kind)} | {"location": duration}
+    keys = record(given, readers | {"shape": partial(whole, 1)} if kind == "erlang" else readers, ["location"])
     del keys["law"]
+    location = keys.pop("location", 0.0)
     if kind == "uniform" and keys["min"] >= keys["max"]:
         raise ValueError(f"min ({keys['min']:g} h) must be less than max ({keys['max']:g} h); a fixed time is const")
-    return LAWS[kind](**keys)
+    return shifted(LAWS[kind](**keys), location)
 
 
 def law_or_never(given: Any) -> Law | None:

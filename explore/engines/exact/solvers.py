@@ -10,7 +10,9 @@ from components.analysis.submodels import cut
 from components.model.core import Vote, is_series
 from components.model.features import (
     CONSTANT_RATES,
+    FAILED_AT_START,
     FRAME,
+    LOCATION,
     REPAIR,
     STATE_MACHINES,
     STATIC_STRUCTURE,
@@ -20,6 +22,7 @@ from components.model.features import (
 )
 from explore.engines.exact.combinatorial.closed_forms import Lifetime, PhaseSchedule, closed_form, in_series
 from explore.engines.exact.combinatorial.k_out_of_n import KOutOfN
+from explore.engines.exact.combinatorial.on_demand import OnDemand
 from explore.engines.exact.combinatorial.series_bank import FEWEST_STAGES, Rates, SeriesBank, Shape, stage_shape
 from explore.engines.exact.ctmc.chain import CTMC_TAKES
 from explore.engines.exact.ctmc.priority_repair import PriorityRepair
@@ -39,7 +42,7 @@ from explore.engines.exact.regenerative.solvers import (
     regenerative,
 )
 
-_LONE_ELEMENT = FRAME | STATE_MACHINES | REPAIR
+_LONE_ELEMENT = FRAME | STATE_MACHINES | REPAIR | LOCATION | FAILED_AT_START
 _BANKED = FRAME | VOTES | CONSTANT_RATES | declare(Upkeep="repair priority inspection")
 _ONE_REPAIRER = _BANKED | STATIC_STRUCTURE | declare(Upkeep="crew", Crew="size")
 
@@ -61,6 +64,8 @@ def _lone_element(planner: Planner, module: int) -> list[int] | None:
 
 def _closed_form(planner: Planner, index: int, view: View) -> Part | None:
     graph, element = planner.graph, planner.model.elements[index]
+    if chance := element.failure_probability:
+        return planner.once(("on demand", chance), partial(OnDemand, chance))
     needs = graph.needs[graph.inner + index]
     cycled = graph.cycle in needs
     if view != View.FIRST_FAILURE and element.repair and needs != [graph.cycle] * cycled:

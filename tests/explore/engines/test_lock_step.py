@@ -127,8 +127,10 @@ class Processes:
         if not 0 < chance < 1:
             return chance >= 1
         outcome = self.draws.random() < 0.6
-        self.chances.append((len(self.log), outcome, chance if outcome else 1 - chance))
+        self.chances.append((outcome, chance if outcome else 1 - chance))
         return outcome
+
+    befalls = succeeds
 
     def take(self, timer):
         """Gives the outcomes of the event's chances as a script for the kernel, and their probability."""
@@ -142,9 +144,7 @@ class Processes:
                 timer, transition = timer
                 transition.due = -math.inf
             clock.ring(timer)
-        # The processes ask whether a failure is noticed, and the kernel whether it is hidden.
-        script = [int(outcome != (self.log[line].kind in ("hidden", "state"))) for line, outcome, _ in self.chances]
-        return script, math.prod(chance for _, _, chance in self.chances)
+        return [int(outcome) for outcome, _ in self.chances], math.prod(chance for _, chance in self.chances)
 
     def state(self, pinnable):
         model, equipment, workshop = self.model, self.equipment, self.equipment.workshop

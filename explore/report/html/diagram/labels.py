@@ -20,7 +20,7 @@ from components.model.conditions import (
     Up,
 )
 from components.model.core import Element, Group, Model, Network, Reserve, Standby, Vote, within
-from components.model.laws import Const, Exponential, Law
+from components.model.laws import Const, Exponential, Law, Shifted
 from components.text import Text
 from explore.report.html.diagram.shapes import Label
 from explore.report.html.markup import Say
@@ -94,7 +94,9 @@ class Labels:
             return
         laws = element.laws
         if other := next((law for law in laws if not isinstance(law, Exponential)), None):
-            yield type(other).__name__
+            yield type(other.law if isinstance(other, Shifted) else other).__name__
+        elif element.failure_probability:
+            yield f"q {self._say(number(element.failure_probability, 3))}"
         else:
             yield _rate(max((law.rate for law in laws if isinstance(law, Exponential)), default=0))
         if upkeep.crew is not None:
@@ -157,6 +159,8 @@ class Labels:
     def _law(self, law: Law) -> str:
         if isinstance(law, Exponential):
             return self._say(_rate(law.rate))
+        if isinstance(law, Shifted):
+            return f"{self._say(_time(law.location))} + {self._law(law.law)}"
         values = "; ".join(f"{key} {self._say(number(value))}" for key, value in vars(law).items())
         return f"{type(law).__name__} ({values})"
 
