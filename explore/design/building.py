@@ -44,7 +44,8 @@ def build(recipe: Recipe, check_studies: bool = False) -> Design:
         expansion = Expansion(outline, specs.head, mission, modes_known=not (cycle_lost and problems.found))
     problems.check()
     assert expansion and specs.head and options
-    warnings = [*assembly.warnings, *(assembly.table.warnings if assembly.table else ()), *_idle_params(assembly)]
+    warnings = [*recipe.library.primary.warnings, *assembly.warnings]
+    warnings += [*(assembly.table.warnings if assembly.table else ()), *_idle_params(assembly)]
     warnings += review(outline, expansion.model, _names_elsewhere(assembly))
     overrides = {key: list(choice) if isinstance(choice, tuple) else choice for key, choice in recipe.choices.items()}
     overrides |= {edit.key: None if edit.prefix == "~" else edit.value for edit in recipe.edits}

@@ -15,7 +15,7 @@ from explore.design.design import Design
 from explore.design.problems import DesignError, Problem
 from explore.design.schema.keys import TOP_KEYS
 from explore.design.sources.decoding import files_in, is_file, is_folder, read_text
-from explore.design.sources.yaml_reading import Document, plain_copy, read_yaml
+from explore.design.sources.yaml_reading import Document, Imported, plain_copy, read_yaml
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -68,9 +68,13 @@ def standalone(design: Design) -> dict[str, Any]:
 
 def _recipe(source: Source) -> Recipe:
     if isinstance(source, Mapping):
-        return Recipe(Library(vetted(Document("design", plain_copy(source, "design"))), None), None, "design")
+        return Recipe(Library(vetted(_document(source, "design")), None), None, "design")
     path, folder = _find(os.fspath(source))
     return Recipe(Library(vetted(_read(path)), folder), path, path.stem)
+
+
+def _document(design: Mapping[str, Any], file: str) -> Document:
+    return Document(file, plain_copy(design, file), warnings=design.warnings if isinstance(design, Imported) else ())
 
 
 def _find(name: str) -> tuple[Path, Path]:
@@ -95,5 +99,5 @@ def _read(path: Path) -> Document:
         from explore.design.importers import IMPORTERS
 
         if suffix in IMPORTERS:
-            return Document(str(path), plain_copy(IMPORTERS[suffix](read_text(path), str(path)), str(path)))
+            return _document(IMPORTERS[suffix](read_text(path), str(path)), str(path))
     return read_yaml(read_text(path), str(path))

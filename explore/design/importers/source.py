@@ -1,24 +1,43 @@
 """What the importers have in common: parsing, errors that name a line, numbers, and names fit for a design."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache
-from graphlib import CycleError, TopologicalSorter
 from pathlib import PurePath
-
-from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
-from lark.lexer import PatternStr
+from typing import TYPE_CHECKING, TypeVar
 
 from components.language.spelling import suggestion
 from explore.design import limits
 from explore.design.problems import DesignError, Problem, Problems, shown
+
+if TYPE_CHECKING:
+    from lark import Lark, Token, Tree, UnexpectedInput
 
 # An importer may wrap two groups of its own around the model.
 DEEPEST = limits.BLOCK_NESTING - 2
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _RESERVED = ("and", "or", "not", "count", "mission", "true", "false", "auto", "state", "mode", "level", "hydra")
+_PLAIN_NAME = re.compile(r"[A-Za-z](?:[A-Za-z0-9_]|-(?!-|\Z)){0,78}(?<!-)")
+
+
+class Word(str):
+    """A piece of a file, with its line."""
+
+    __slots__ = ("line",)
+    line: int
+
+    @staticmethod
+    def at(text: str, line: int) -> Word:
+        word = Word(text)
+        word.line = line
+        return word
+
+
+Placed = TypeVar("Placed", bound="Token | Word")
 
 
 class Source:
@@ -29,7 +48,7 @@ class Source:
         self.title = PurePath(file).stem
         self._problems = Problems()
 
-    def fault(self, at: Token, message: str) -> None:
+    def fault(self, at: Token | Word, message: str) -> None:
         self._problems.extend([Problem(message, f"{self.file}:{at.line or 1}")])
 
     def error(self, line: int | None, message: str) -> DesignError:
@@ -40,6 +59,8 @@ class Source:
         self._problems.check()
 
     def parse(self, grammar: str, text: str) -> Tree[Token]:
+        from lark import UnexpectedInput
+
         parser = _parser(grammar)
         text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
         try:
@@ -47,49 +68,61 @@ class Source:
         except UnexpectedInput as error:
             raise self.error(max(error.line, 1), _misreading(parser, error)) from None
 
-    def number(self, text: Token, what: str, most: float = math.inf) -> float:
-        """A finite number from 0 to `most`. A faulty one is recorded, and read as 0."""
+    def number(self, text: Token | Word, what: str, most: float = math.inf, least: float = 0) -> float:
+        """A finite number from `least` to `most`. A faulty one is recorded, and read as 0."""
         value = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
-        if math.isfinite(value) and 0 <= value <= most:
+        if math.isfinite(value) and least <= value <= most:
             return value
-        allowed = "of 0 or more" if most == math.inf else f"from 0 to {most:g}"
+        allowed = f"of {least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
         self.fault(text, f"{what} is {shown(text)}; write a number {allowed}")
         return 0.0
 
-    def unknown(self, name: Token, kind: str, known: Iterable[str]) -> None:
+    def unknown(self, name: Token | Word, kind: str, known: Iterable[str]) -> None:
         self.fault(name, f"there is no {kind} {shown(name)}{suggestion(name, known)}")
 
-    def bottom_up(self, inputs: Mapping[Token, Iterable[Token]]) -> list[Token]:
+    def bottom_up(self, inputs: Mapping[Placed, Iterable[Placed]]) -> list[Placed]:
         """The names, each after all its inputs. Loops and nesting past the limit are refused."""
         defined = {name: name for name in inputs}
-        try:
-            order = [defined[name] for name in TopologicalSorter(inputs).static_order()]
-        except CycleError as error:
-            loop = error.args[1][::-1]
-            path = " -> ".join(shown(name) for name in loop[:10])
-            raise self.error(defined[loop[0]].line, f"{shown(loop[0])} is its own input: {path}") from None
-        depth: dict[str, int] = {}
-        for name in order:
-            depth[name] = 1 + max((depth[child] for child in inputs[name]), default=0)
-            if depth[name] > DEEPEST:
-                raise self.error(name.line, f"{shown(name)} is nested past the limit of {DEEPEST} levels")
-        return order
+        depth: dict[Placed, int] = {}
+        for start in inputs:
+            path = {} if start in depth else {start: iter(inputs[start])}
+            while path:
+                name = next(reversed(path))
+                for child in path[name]:
+                    if child in path:
+                        loop = [*path, child][list(path).index(child) :]
+                        names = " -> ".join(map(shown, loop[:10]))
+                        raise self.error(defined[child].line, f"{shown(child)} is its own input: {names}")
+                    if child not in depth:
+                        path[defined[child]] = iter(inputs[child])
+                        break
+                else:
+                    path.popitem()
+                    depth[name] = 1 + max(map(depth.__getitem__, inputs[name]), default=0)
+                    if depth[name] > DEEPEST:
+                        raise self.error(name.line, f"{shown(name)} is nested past the limit of {DEEPEST} levels")
+        return list(depth)
 
 
 @cache
 def _parser(grammar: str) -> Lark:
+    from lark import Lark
+
     return Lark(grammar, parser="lalr")
 
 
 def tokens(tree: Tree[Token]) -> list[Token]:
-    return [child for child in tree.children if isinstance(child, Token)]
+    return [child for child in tree.children if isinstance(child, str)]
 
 
 def branches(tree: Tree[Token]) -> list[Tree[Token]]:
-    return [child for child in tree.children if isinstance(child, Tree)]
+    return [child for child in tree.children if not isinstance(child, str)]
 
 
 def _misreading(parser: Lark, error: UnexpectedInput) -> str:
+    from lark import UnexpectedCharacters, UnexpectedToken
+    from lark.lexer import PatternStr
+
     if isinstance(error, UnexpectedCharacters):
         return "a quotation mark is not closed" if error.char == '"' else f"unexpected {shown(error.char)}"
     assert isinstance(error, UnexpectedToken)
@@ -126,6 +159,8 @@ class Names:
 
 
 def _spelling(name: str) -> str:
+    if _PLAIN_NAME.fullmatch(name):
+        return name
     word = "".join(letter if letter.isalpha() or letter in "0123456789-" else "_" for letter in name[:80])
     word = re.sub("-(?=-|$)", "_", word)
     return word if word[:1].isalpha() else f"n{word}"

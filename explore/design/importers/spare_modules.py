@@ -5,6 +5,7 @@ from the start: it is the first input of an awake gate, or it is connected to th
 """
 
 from collections import defaultdict
+from itertools import chain
 from typing import Literal
 
 from components.graphs import reachable
@@ -17,8 +18,9 @@ class SpareModules:
 
     def __init__(self, tree: FaultTree) -> None:
         self.tree = tree
-        self.constraints = tree.of_kind("dependency", "seq")
-        self.used = tree.beneath(tree.top, *(child for gate in self.constraints for child in gate.inputs))
+        self.constraints = tree.of_kind("dependency", "seq", "mutex")
+        self._under_top = tree.beneath(tree.top)
+        self.used = self._under_top | tree.beneath(*(child for gate in self.constraints for child in gate.inputs))
         self.parents: dict[str, list[Gate]] = defaultdict(list)
         for gate in tree.gates.values():
             if gate.name in self.used:
@@ -26,15 +28,14 @@ class SpareModules:
                     self.parents[child].append(gate)
         self._spare_gates = [gate for gate in tree.of_kind("spare") if gate.name in self.used]
         # For each name in a sleeping module, the spare gate's input that stands for the module.
-        self.sleeps_with = self._sleepers()
+        self.sleeps_with = self._sleepers() if self._spare_gates else {}
         # The names at or beneath which something fails more slowly while it is dormant.
         self.slowed: set[str] = set()
-        for name in tree.order:
+        for name in tree.order if self.sleeps_with else ():
             event = tree.events.get(name)
-            slow = event is not None and event.rate > 0 and event.dormancy < 1 and name in self.sleeps_with
+            slow = event is not None and event.ages and event.dormancy < 1 and name in self.sleeps_with
             if slow or not self.slowed.isdisjoint(tree.inputs(name)):
                 self.slowed.add(name)
-        self._under_top = tree.beneath(tree.top)
         self._under_spares = tree.beneath(*(child for gate in self._spare_gates for child in gate.inputs))
         self._check_gates()
         self._check_modules()
@@ -68,14 +69,15 @@ class SpareModules:
             inside = whole - {module}
             if not self._is_seen_outside(inside, whole):
                 continue
-            ordered = self.tree.beneath(*(child for gate in self.tree.of_kind("seq") for child in gate.inputs[1:]))
+            held = (gate.inputs[gate.kind == "seq" :] for gate in self.tree.of_kind("seq", "mutex"))
+            ordered = self.tree.beneath(*chain.from_iterable(held))
             if not self.slowed.isdisjoint(whole & ({gate.name for gate in self._spare_gates} | ordered)):
-                self._refuse(module, "is a spare with spare gates or sequences inside, which act outside it")
+                self._refuse(module, "is a spare with spare gates, a seq or a mutex inside, which act outside it")
             kept |= inside & self.slowed
         return [name for name in self.tree.events if name in kept]
 
     def _is_seen_outside(self, inside: set[str], whole: set[str]) -> bool:
-        """Whether a gate, a dependency or a sequence that reaches beyond a module reads its insides."""
+        """Whether a gate, a dependency or a restriction that reaches beyond a module reads its insides."""
         for gate in self.constraints:
             read = gate.inputs[:1] if gate.kind == "dependency" else gate.inputs
             if not inside.isdisjoint(read) and not whole.issuperset(gate.inputs):
@@ -130,14 +132,13 @@ class SpareModules:
                 self._refuse(name, "is a spare of gates that become active at different times")
             elif claimants and name != head:
                 self._refuse(name, f"and {shown(head)} are spares that overlap")
-        for head in {self.sleeps_with[name] for name in dormant}:
-            whole = tree.beneath(head)
-            for name in self.slowed:
-                if self.sleeps_with.get(name) != head or name == head:
-                    continue
-                tied = name in whole and any(parent.name not in whole for parent in self.parents[name])
-                if tied or (name not in whole and name in tree.events):
-                    self._refuse(name, f"ties the spare {shown(head)} to a gate outside it")
+        wholes = {head: tree.beneath(head) for head in {self.sleeps_with[name] for name in dormant}}
+        for name in dormant - wholes.keys():
+            head = self.sleeps_with[name]
+            whole = wholes[head]
+            tied = name in whole and any(parent.name not in whole for parent in self.parents[name])
+            if tied or (name not in whole and name in tree.events):
+                self._refuse(name, f"ties the spare {shown(head)} to a gate outside it")
 
     def _refuse(self, name: str, cause: str) -> None:
         token = self.tree.events[name].name if name in self.tree.events else self.tree.gates[name].name

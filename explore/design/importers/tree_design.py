@@ -1,19 +1,22 @@
-"""Writes a fault tree as a design: gates become groups, and dependencies and sequences become rules."""
+"""Writes a fault tree as a design: gates become groups, and dependencies and restrictions become rules."""
 
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
-from explore.design.importers.galileo import Event, FaultTree, Gate
+from explore.design.importers.dependent_order import order_warnings
+from explore.design.importers.galileo import Event, FaultTree, Gate, Lifetime
+from explore.design.importers.restrictions import Restrictions, bracketed
 from explore.design.importers.source import Names
 from explore.design.importers.spare_modules import SpareModules
 from explore.design.problems import shown
+from explore.design.sources.yaml_reading import Imported
 
 Block = dict[str, Any]
 
-# The mode in which an event waits for its turn in a sequence.
+# The mode in which an event waits for its turn under a restriction.
 _BLOCKED = "blocked"
-_LONGEST_CONDITION = 10_000
+_LONGEST_LIFE = 1e200  # hours
 
 
 class TreeWriter:
@@ -25,9 +28,9 @@ class TreeWriter:
         self.names = Names([*tree.events, *tree.gates])
         self.reserves = {gate.name: self._reserve(gate) for gate in tree.of_kind("spare")}
         self.warm = tree.beneath(*(name for name, reserve in self.reserves.items() if reserve == "warm"))
-        self.turns = self._turns()
+        self.turns = Restrictions(tree, self.names).turns()
 
-    def design(self) -> dict[str, Any]:
+    def design(self) -> Imported:
         self._check_repairs()
         tree, names = self.tree, self.names
         blocks = {names[name]: self._element(event) for name, event in tree.events.items()}
@@ -45,7 +48,7 @@ class TreeWriter:
             inner, system = system, names.fresh("tree")
             blocks[system] = {"series": [inner], **effects}
         tree.source.check()
-        return {"name": tree.source.title, "blocks": blocks, "system": system}
+        return Imported({"name": tree.source.title, "blocks": blocks, "system": system}, order_warnings(self.modules))
 
     def _check_repairs(self) -> None:
         tree = self.tree
@@ -67,12 +70,16 @@ class TreeWriter:
         return "warm"
 
     def _element(self, event: Event) -> Block:
-        rates = {"work": event.rate}
+        speeds = {"work": 1.0}
         if event.name in self.warm:
-            # Multiplied as decimals, so that 0.1 × 0.3 is written 0.03.
-            rates["standby"] = float(Decimal(str(event.rate)) * Decimal(str(self.modules.dormancy(event.name))))
+            speeds["standby"] = self.modules.dormancy(event.name)
         if event.name in self.turns:
-            rates[_BLOCKED] = 0.0
+            speeds[_BLOCKED] = 0.0
+        repair = {"repair_rate": event.repair_rate} if event.repair_rate else {}
+        if event.lifetime:
+            laws = {mode: _scaled_law(event.lifetime, speed) for mode, speed in speeds.items()}
+            return {"lifetime": laws if len(laws) > 1 else laws["work"], **repair}
+        rates = {mode: _product(event.rate, speed) for mode, speed in speeds.items()}
         rate = rates if len(rates) > 1 else event.rate
         if event.phases == 1 or not event.rate:
             block: Block = {"failure_rate": rate}
@@ -82,7 +89,7 @@ class TreeWriter:
             states = [*(f"phase_{number + 1}" for number in range(event.phases)), "failed"]
             steps = [{"from": early, "to": late, "rate": dict(rates)} for early, late in pairwise(states)]
             block = {"states": states, "down": ["failed"], "transitions": steps}
-        return block | ({"repair_rate": event.repair_rate} if event.repair_rate else {})
+        return block | repair
 
     def _group(self, gate: Gate) -> Block:
         members = [self.names[name] for name in gate.inputs]
@@ -93,7 +100,10 @@ class TreeWriter:
         if gate.kind == "vote":
             need = len(members) - gate.threshold + 1
             return {"parallel": members} | ({"need": need} if need > 1 else {})
-        # A priority gate can no longer fail once its inputs have failed out of order, which a counter remembers.
+        return self._strict_priority(gate, members) if gate.exclusive else self._priority(gate, members)
+
+    def _priority(self, gate: Gate, members: list[str]) -> Block:
+        """It can no longer fail once its inputs have failed out of order, which a counter remembers."""
         latch = self.names.fresh(f"{self.names[gate.name]}_safe")
         if gate.kind == "pand":
             up = " or ".join(members)
@@ -104,8 +114,25 @@ class TreeWriter:
         return {
             "logic": f"{up} or {latch} == 1",
             "counters": {latch: 0},
-            "rules": {"out_of_order": {"when": disorder, "then": [f"{latch} = 1"]}},
+            "rules": {"out_of_order": _rule(disorder, f"{latch} = 1")},
         }
+
+    def _strict_priority(self, gate: Gate, members: list[str]) -> Block:
+        """It fails only on inputs that were seen to fail alone, which a counter remembers.
+
+        It does not wait for that counter, or the gates above would see it fail later than its last input.
+        """
+        seen = self.names.fresh(f"{self.names[gate.name]}_in_order")
+        if gate.kind == "pand":
+            rules = {
+                f"{early}_first": _rule(f"not {early} and {late}", f"{seen} += 1") for early, late in pairwise(members)
+            }
+            up = f"{' or '.join(members)} or {seen} < {len(rules)}"
+        else:
+            others = " and ".join(members[1:])
+            rules = {f"{members[0]}_first": _rule(f"not {members[0]} and {others}", f"{seen} = 1")}
+            up = f"{members[0]} or {seen} == 0 and not ({others})"
+        return {"logic": up, "counters": {seen: 0}, "rules": rules}
 
     def _initial_failures(self) -> Block:
         rules = {}
@@ -116,12 +143,12 @@ class TreeWriter:
         return rules
 
     def _effects(self) -> Block:
-        """The rules of sequences, of events that stay active, and of dependencies, with their counters."""
+        """The rules of restrictions, of events that stay active, and of dependencies, with their counters."""
         names = self.names
         counters, rules = {}, {}
         for event, turn in self.turns.items():
             name = names[event]
-            rules[names.fresh(f"{name}_waits")] = _rule(f"not {_bracketed(turn)}", f"{name}.mode = {_BLOCKED}")
+            rules[names.fresh(f"{name}_waits")] = _rule(f"not {bracketed(turn)}", f"{name}.mode = {_BLOCKED}")
             rules[names.fresh(f"{name}_may_fail")] = _rule(turn, f"{name}.mode = auto")
         for event in self.modules.kept_active():
             name = names[event]
@@ -137,54 +164,24 @@ class TreeWriter:
                 rules[names[gate.name]] = _rule(cause, f"{struck} = 1", chance)
                 cause, chance = f"{struck} == 1", 1.0
             for dependent in gate.inputs[1:]:
-                when = f"{cause} and {_bracketed(self.turns[dependent])}" if dependent in self.turns else cause
+                when = f"{cause} and {bracketed(self.turns[dependent])}" if dependent in self.turns else cause
                 name = names[dependent]
                 rules[names.fresh(f"{names[gate.name]}_{name}")] = _rule(when, f"{name}.state = failed", chance)
         return ({"counters": counters} if counters else {}) | {"rules": rules}
-
-    def _turns(self) -> dict[str, str]:
-        """For each event that a sequence can hold back, the condition under which it may fail."""
-        tree = self.tree
-        conditions: dict[str, list[str]] = {}
-        for gate in tree.of_kind("seq"):
-            for early, late in pairwise(gate.inputs):
-                for event in sorted(tree.beneath(late) & tree.events.keys()):
-                    # An event in the sequence itself waits for its predecessor, even one that it is a part of.
-                    early_up = self.names[early] if late == event else self._up_without(early, event, gate, {})
-                    late_up = self._up_without(late, event, gate, {})
-                    if early_up is None:
-                        continue
-                    if tree.events[event].probability:
-                        tree.source.fault(gate.name, f"{shown(event)} has prob=, so it cannot wait in a sequence")
-                    turn = f"not {_bracketed(early_up)}" + (f" or {late_up}" if late_up else "")
-                    conditions.setdefault(event, []).append(turn)
-        return {
-            event: turns[0] if len(turns) == 1 else " and ".join(map(_bracketed, turns))
-            for event, turns in conditions.items()
-        }
-
-    def _up_without(self, name: str, event: str, sequence: Gate, known: dict[str, str | None]) -> str | None:
-        """The condition that `name` would be up if `event` failed now; None if it would certainly be down."""
-        if name == event:
-            return None
-        if name in known:
-            return known[name]
-        if event not in self.tree.beneath(name):
-            return self.names[name]
-        gate = self.tree.gates[name]
-        ups = [up for child in gate.inputs if (up := self._up_without(child, event, sequence, known))]
-        if gate.kind != "vote" or sum(map(len, ups)) > _LONGEST_CONDITION:
-            cause = "too large" if gate.kind == "vote" else "a dynamic gate"
-            message = f"the sequence {shown(sequence.name)} would have to hold back {shown(name)}, which is {cause}"
-            raise self.tree.source.error(sequence.name.line, message)
-        need = len(gate.inputs) - gate.threshold + 1
-        known[name] = f"count({', '.join(ups)}) >= {need}" if need <= len(ups) else None
-        return known[name]
 
 
 def _rule(when: str, action: str, chance: float = 1.0) -> Block:
     return {"when": when, "then": [action]} | ({"chance": chance} if chance < 1 else {})
 
 
-def _bracketed(condition: str) -> str:
-    return f"({condition})" if " " in condition.removeprefix("not ") else condition
+def _product(rate: float, speed: float) -> float:
+    """In decimal, so that 0.1 × 0.3 is written 0.03."""
+    return rate * speed if speed in (0, 1) else float(Decimal(str(rate)) * Decimal(str(speed)))
+
+
+def _scaled_law(lifetime: Lifetime, speed: float) -> Block:
+    """The law of an event that ages at this speed."""
+    if not speed or lifetime.scale / speed > _LONGEST_LIFE:
+        return {"law": "exponential", "rate": 0}
+    shape, scale = ("shape", "scale") if lifetime.law == "weibull" else ("sigma", "median")
+    return {"law": lifetime.law, shape: lifetime.shape, scale: lifetime.scale / speed}

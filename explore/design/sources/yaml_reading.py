@@ -4,7 +4,7 @@ Scalars are typed here and not by YAML 1.1, which reads `no` as false, `010` as 
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from numbers import Integral, Real
@@ -13,6 +13,7 @@ from typing import Any
 
 import yaml
 
+from components.text import Text
 from explore.design import limits
 from explore.design.problems import DesignError, KeyPath, Problem, dotted, shown
 
@@ -37,6 +38,15 @@ class Document:
     lines: dict[KeyPath, int] = field(default_factory=dict)
     package: str | None = None  # of Hydra's `# @package` header
     problems: list[Problem] = field(default_factory=list)  # those that did not stop the reading
+    warnings: tuple[Text, ...] = ()
+
+
+class Imported(dict[str, Any]):
+    """A design that an importer has written, with its warnings about the source."""
+
+    def __init__(self, design: Mapping[str, Any], warnings: Iterable[Text] = ()) -> None:
+        super().__init__(design)
+        self.warnings = tuple(warnings)
 
 
 def scalar(text: str) -> Any:

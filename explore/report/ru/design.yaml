@@ -13,3 +13,4 @@
 "These columns of {file} were ignored: {names}.": "В файле {file} пропущены столбцы: {names}."
 "In {group}, the {count} edges of {block} are one thing, and fail together. For separate things give each its own block; if it is meant, say `shared: {group}`.": "В {group} рёбра блока {block} ({count}) — одно изделие и отказывают вместе. Для разных изделий заведите отдельные блоки; если так и задумано, укажите `shared: {group}`."
 "{file} gives no {key} for these, so it counts as 0: {names}.": "В файле {file} не указано {key}, принят 0: {names}."
+"The dependents {one} and {other} can fail at one instant, and their order may matter to {gate}. They fail here in the order written; another order can give another answer.": "Зависимые события {one} и {other} могут наступить в один момент, и их порядок может быть важен для {gate}. Здесь они наступают в порядке записи; при другом порядке ответ может быть иным."

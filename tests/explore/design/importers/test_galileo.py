@@ -60,6 +60,34 @@ TREES = {
     "pand counts a tie as in order": (f"T pand G A; G or A B; {ABC}", A),
     "por": (f"T por A B C; {ABC}", failed(6) / 6),
     "por counts a tie as in order": (f"T por A G; G or A B; {ABC}", C / 3),
+    "pand<= is pand": (f"T pand<= G A; G or A B; {ABC}", A),
+    "pand< counts a tie as out of order": (f"T pand< G A; G or A B; {ABC}", in_order(2, 1)),
+    "pand< of three": (f"T pand-excl A B C; {ABC}", 1 / 6 * 2 / 5 * in_turn(6, 5, 3)),
+    "pand< sees a trigger before its dependent": ("T pand< A B; F fdep A B; A lambda=1; B lambda=0;", A),
+    "pand< of failures at the start": ("T pand< A B; A prob=0.25; B prob=0.5;", 0),
+    "por<= is por": (f"T por<= G A; G or A B; {ABC}", C),
+    "por< counts a tie as out of order": (f"T por< G A; G or A B; {ABC}", 2 / 3 * C),
+    "por< stays failed": (f"T and P C; P por-excl A B; {ABC}", C / 3 * C),
+    "por< fails together with its input": (f"T pand P A; P por< A B; {ABC}", C / 3),
+    "pand< fails together with its input": (f"T pand P B; P pand< A B; {ABC}", in_order(1, 2)),
+    "mutex": (f"T or A; M mutex A B C; {ABC}", failed(6) / 6),
+    "mutex holds back the last of an and": (
+        f"T or A; M mutex A G; G and B C; {ABC}",
+        integral(lambda t: math.exp(-t) * (1 - failed(2, t) * failed(3, t))),
+    ),
+    "mutex forbids what would fail two inputs": (f"T or G; M mutex G H; G or A B; H or A C; {ABC}", 0.4 * failed(5)),
+    "mutex holds back a dependent": (f"T or B; M mutex A B; F fdep C A B; {ABC}", failed(6) / 3),
+    "mutex with a failure at the start": ("T or B; M mutex A B; A prob=0.25; B lambda=2;", 0.75 * B),
+    "a Weibull rate is the scale": ("T shape=2 rate=4;", failed(1 / 16)),
+    "lognormal figures are those of the logarithm": ("T mean=-1 stddev=2;", (1 + math.erf(0.5 / math.sqrt(2))) / 2),
+    "a Weibull event ages more slowly while dormant": (
+        "T wsp A B; A lambda=1; B shape=1 rate=0.25 dorm=0.5;",
+        in_turn(3, 4) / 3 + 2 * in_turn(3, 1) / 3,
+    ),
+    "a cold Weibull spare": (
+        "T csp A B; A lambda=1; B shape=2 rate=2 dorm=0;",
+        integral(lambda t: math.exp(-t) * failed((1 - t) ** 2 / 4)),
+    ),
     "cold spares": (f"T csp A B C; {COLD}", in_turn(1, 2, 3)),
     "only dorm tells spare gates apart": (f"T csp A B; {ABC}", A * B),
     "a warm spare": ("T wsp A B; A lambda=1; B lambda=3 dorm=0.5;", 0.4 * in_turn(2.5, 3) + 0.6 * in_turn(2.5, 1)),
@@ -107,6 +135,44 @@ def test_repair_under_static_gates():
     assert solved(body, "unavailability") == pytest.approx(0.1 * 0.25, rel=1e-9)
 
 
+def test_general_laws_wait_for_their_turn():
+    body = "toplevel T; T and A B; S seq A B; A lambda=1; B mean=-1 stddev=0.5;"
+    design = load(imported(body), ["mission.time=1", "engine=simulate", "engine.histories=20000", "engine.threads=1"])
+    found = evaluate(design, measures=["unreliability"]).measures["unreliability"]
+    expected = integral(lambda t: math.exp(-t) * (1 + math.erf((math.log(1 - t) + 1) / math.sqrt(0.5))) / 2)
+    assert found.value == pytest.approx(expected, rel=0.03)
+
+
+NEVER = "X lambda=1; A lambda=0; B lambda=0; C lambda=0; D lambda=1;"
+RACES = {
+    "pand": ("T pand A B;", True),
+    "por": ("T por A B;", True),
+    "mutex": ("T or A; M mutex A B;", True),
+    "through a second dependency": ("T pand C B; K fdep A C;", True),
+    "for a shared spare": ("T or G; G wsp A D; H wsp B D; K fdep H C;", True),
+    "static gates": ("T and A B;", False),
+    "one side of a pand": ("T pand G D; G and A B;", False),
+    "the later inputs of a por": ("T por D A B;", False),
+    "one spare gate": ("T wsp A B D;", False),
+    "interchangeable spare gates": ("T and G H; G wsp A D; H wsp B D;", False),
+    "a trigger that fails the top anyway": ("T or X G; G pand A B;", False),
+}
+
+
+@pytest.mark.parametrize(("gates", "matters"), RACES.values(), ids=RACES)
+def test_warning_where_the_order_of_dependents_changes_the_answer(gates, matters, tmp_path):
+    one, other = (f"{gates} F fdep X {dependents}; {NEVER}" for dependents in ("A B", "B A"))
+    assert math.isclose(solved(one), solved(other), rel_tol=1e-9) != matters
+    (file := tmp_path / "race.dft").write_text(f"toplevel T; {one}")
+    assert any("dependents A and B" in warning for warning in load(file, ["mission.time=1"]).warnings) == matters
+
+
+def test_dependents_of_two_triggers_race_only_if_one_failure_fails_both():
+    tree = f"toplevel T; T pand A B; F fdep X A; K fdep G B; {NEVER}"
+    assert imported(f"{tree} G or X D;").warnings
+    assert not imported(f"{tree} G or D;").warnings
+
+
 def test_any_name_is_kept_apart():
     text = """// a comment
         toplevel "top event";  /* and
@@ -124,7 +190,16 @@ def test_any_name_is_kept_apart():
 
 REFUSALS = [
     ("T lambda=1 cov=0.9;", "'cov' is not supported"),
-    ("T mutex A B;", "'mutex' is not supported"),
+    ("T pand> A B;", "'pand>' is not supported"),
+    ("T mutex A B;", "cannot be the top"),
+    ("T or A; M mutex A G; G pand B C;", "a dynamic gate"),
+    ("T or D; M mutex D E; D prob=0.5; E prob=0.5;", "cannot keep them apart"),
+    ("T shape=2;", "shape= and rate="),
+    ("T shape=0 rate=1;", "shape is '0'"),
+    ("T mean=5000 stddev=1;", "logarithm"),
+    ("T lambda=1 mean=0 stddev=1;", "exactly one of these"),
+    ("T lambda=;", "unexpected '='"),
+    ("T or A; /* B", "comment is not closed"),
     ("T 2insp4 A B;", "'2insp4' is not supported"),
     ("T or A Bb;", "no event or gate 'Bb'"),
     ("T or A G; G and T B;", "its own input"),
@@ -138,7 +213,7 @@ REFUSALS = [
     ("T lambda=1 dorm=2;", "from 0 to 1"),
     ("T lambda=1 lambda=2;", "twice"),
     ("T lambda=1 phases=1.5;", "whole number"),
-    ("T lambda=1 prob=0.5;", "either lambda= or prob="),
+    ("T lambda=1 prob=0.5;", "exactly one of these"),
     ("T or A; T or B;", "already defined on line 3"),
     ("T or A D lambda=1;", "';' missing"),
     ('T or "A;', "not closed"),
@@ -172,19 +247,24 @@ def test_nesting_has_a_limit():
         imported(f"toplevel G0; {chain} G3000 lambda=1;")
 
 
+LAWS = ["lambda=1", "lambda=0", "lambda=2 dorm=0", "lambda=1 dorm=.5 phases=2", "prob=.5"]
+LAWS += ["shape=2 rate=3 dorm=.5", "mean=-1 stddev=1 dorm=0"]
+SILENT = ["fdep", "pdep=0.5", "seq", "mutex"]
+
+
 @st.composite
 def trees(draw):
     """Text that parses, with any gate over any of the names before it."""
     names, lines = [], []
     for number in range(draw(st.integers(2, 5))):
-        law = draw(st.sampled_from(["lambda=1", "lambda=0", "lambda=2 dorm=0", "lambda=1 dorm=.5 phases=2", "prob=.5"]))
+        law = draw(st.sampled_from(LAWS))
         names.append(f"E{number}")
         lines.append(f"{names[-1]} {law};")
     for number in range(draw(st.integers(1, 5))):
-        kind = draw(st.sampled_from(["and", "or", "vot2", "pand", "por", "wsp", "wsp", "fdep", "pdep=0.5", "seq"]))
+        kind = draw(st.sampled_from(["and", "or", "vot2", "pand", "por", "pand<", "por<", "wsp", "wsp", *SILENT]))
         inputs = draw(st.lists(st.sampled_from(names), min_size=2, max_size=3, unique=True))
         lines.append(f"G{number} {kind} {' '.join(inputs)};")
-        names += [f"G{number}"] * (kind not in ("fdep", "pdep=0.5", "seq"))
+        names += [f"G{number}"] * (kind not in SILENT)
     return "\n".join([f"toplevel {names[-1]};", *lines])
 
 
