@@ -31,12 +31,14 @@ _WARM_UP = "toplevel T;\nT wsp A B C D E F G H I J;\n" + "".join(
 
 
 def with_srn(tree: Path, questions: Questions) -> list[float]:
-    from explore.design import load
+    from explore.design import load, vary
     from explore.studies.evaluate import evaluate
 
     values: dict[tuple[float, str], float] = {}
+    design = load(tree, {"mission.time": questions[0][0], "engine": "exact", "engine.threads": 1})
     for hours in dict.fromkeys(hours for hours, _ in questions):
-        design = load(tree, {"mission.time": hours, "engine": "exact", "engine.threads": 1})
+        if hours != design.model.mission.time:
+            design = vary(design, {"mission.time": hours})
         found = evaluate(design, measures=[name for when, name in questions if when == hours]).measures
         values |= {(hours, name): estimate.value for name, estimate in found.items()}
     return [values[question] for question in questions]

@@ -73,6 +73,8 @@ class Dependence:
         """The standby groups that can make the node wait warm or cold, and which of the two."""
         if not self.holders:
             return ()
+        if node in self._drivers:
+            return self._drivers[node]
         unknown = []
         for ancestor in self.model.lineage(node):
             if ancestor in self._drivers:
@@ -96,7 +98,11 @@ class Dependence:
 
     def feels(self, node: int, modes: Iterable[int]) -> bool:
         """Whether it matters to the element which of these modes it has."""
-        return any(len({t.law(mode) for mode in modes}) > 1 for t in self.model.elements[node].transitions)
+        for transition in self.model.elements[node].transitions:
+            laws = list(map(transition.law, modes))
+            if laws and laws.count(laws[0]) < len(laws):
+                return True
+        return False
 
     def mode_needs(self, node: int) -> list[int]:
         needs = [self.inner + group for group, _ in self.drivers(node)]
@@ -152,7 +158,7 @@ class Dependence:
             parted = STORAGE in self.mission_modes and self._may_be_warm(index)
             if self.feels(index, self.mission_modes) or (parted and self.feels(index, (STORAGE, STANDBY))):
                 needs.append(self.cycle)
-        elif element.transitions:
+        elif element.transitions and self.holders:
             needs += [self.inner + group for group, reserve in self.drivers(index) if reserve == Reserve.COLD]
         if element.upkeep is not None:
             for first, pool in ((self.crew, element.upkeep.crew), (self.stock, element.upkeep.stock)):
@@ -268,34 +274,40 @@ class Dependence:
 
         Such a node's descendants in a depth-first walk have no edge to or from any other item.
         """
-        ignored = self.timed
+        ignored, needs = self.timed, self.needs
         rank, items, parents = {root: 0}, [root], [0]
-        stack = [(root, iter(self.needs.get(root, ())))]
+        # The first rank that each item reads, and the first and last that read it.
+        first, first_reader, last_reader = [0], [0], [0]
+        stack = [(0, iter(needs.get(root, ())))]
         while stack:
-            for need in stack[-1][1]:
-                if need not in rank and need not in ignored:
-                    rank[need] = len(items)
-                    items.append(need)
-                    parents.append(rank[stack[-1][0]])
-                    stack.append((need, iter(self.needs.get(need, ()))))
-                    break
-            else:
-                stack.pop()
-        # The first and last ranks that an item's descendants touch, and that read the item itself.
-        first, last, end = (list(range(len(items))) for _ in range(3))
-        first_reader, last_reader = first.copy(), last.copy()
-        for reader, item in enumerate(items):
-            for need in self.needs.get(item, ()):
-                if need not in ignored:
-                    read = rank[need]
+            reader, unread = stack[-1]
+            for need in unread:
+                if (read := rank.get(need)) is not None:
                     first[reader] = min(first[reader], read)
                     first_reader[read] = min(first_reader[read], reader)
                     last_reader[read] = max(last_reader[read], reader)
+                elif need not in ignored:
+                    rank[need] = read = len(items)
+                    items.append(need)
+                    parents.append(reader)
+                    first.append(read)
+                    first_reader.append(reader)
+                    last_reader.append(read)
+                    if further := needs.get(need):
+                        stack.append((read, iter(further)))
+                        break
+            else:
+                stack.pop()
+        # From here on, `first` and `last` are the ranks that an item's descendants touch, and `end` the last of them.
+        last, end = list(range(len(items))), list(range(len(items)))
         for child in range(len(items) - 1, 0, -1):
             parent = parents[child]
-            end[parent] = max(end[parent], end[child])
-            first[parent] = min(first[parent], first[child], first_reader[child])
-            last[parent] = max(last[parent], last[child], last_reader[child])
+            if end[child] > end[parent]:
+                end[parent] = end[child]
+            if first[child] < first[parent] or first_reader[child] < first[parent]:
+                first[parent] = min(first[child], first_reader[child])
+            if last[child] > last[parent] or last_reader[child] > last[parent]:
+                last[parent] = max(last[child], last_reader[child])
         return {
             item for own, item in enumerate(items) if item < self.inner and first[own] >= own and last[own] <= end[own]
         }

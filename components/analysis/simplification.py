@@ -48,7 +48,7 @@ def simplify(model: Model, uncoupling: bool = True) -> Model:
                 vote = Vote((standby.switch.executive, add_group(nodes, index, vote)), 2)
             nodes[index] = replace(group, structure=vote)
             del turns[index]
-        elif uncoupling and (executive := _unfit_executive(model, group)) is not None:
+        elif uncoupling and index in turns and (executive := _unfit_executive(model, group)) is not None:
             standby = model.standbys[index]
             standby, turns[index] = replace(standby, switch=replace(standby.switch, executive=None)), len(nodes)
             nodes.append(Group(path=group.path, block=group.block, owner=index, structure=standby, shock=group.shock))
@@ -59,6 +59,8 @@ def simplify(model: Model, uncoupling: bool = True) -> Model:
             upkeep = element.upkeep
             if upkeep and upkeep.crew is not None and users[upkeep.crew] <= model.crews[upkeep.crew].size:
                 nodes[index] = replace(element, upkeep=replace(upkeep, crew=None))
+    if tuple(nodes) == model.nodes:
+        return model
     return replace(model, nodes=tuple(nodes), switching=tuple(turns.values()))
 
 

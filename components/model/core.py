@@ -198,10 +198,10 @@ class Group(Instance):
     @property
     def inputs(self) -> tuple[int, ...]:
         """The nodes that its structure reads, each once, the parts of a switch included."""
+        if isinstance(self.structure, Vote):  # by far the commonest, and `match` is slow
+            return tuple(dict.fromkeys(self.structure.members))
         found: tuple[int | None, ...]
         match self.structure:
-            case Vote(members):
-                found = members
             case Standby(members, switch=switch):
                 found = (*members, switch.executive, switch.control)
             case Logic(condition):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,11 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 def shipped_designs() -> dict[str, Path]:
     """The designs that come with the program, by name."""
+    return dict(_shipped())
+
+
+@cache
+def _shipped() -> Mapping[str, Path]:
     return {path.stem: path for path in sorted((CONF / "design").glob("*.yaml"))}
 
 
@@ -79,10 +85,10 @@ def _document(design: Mapping[str, Any], file: str) -> Document:
 
 def _find(name: str) -> tuple[Path, Path]:
     """The file, and the folder of its config groups."""
-    shipped = shipped_designs()
+    shipped = _shipped()
     for path in map(Path, (name, *(name + suffix for suffix in SUFFIXES if name not in shipped))):
         if is_file(path):
-            return path, CONF if path.resolve() in shipped.values() else path.parent
+            return path, CONF if os.path.realpath(path) in map(str, shipped.values()) else path.parent
     if name in shipped:
         return shipped[name], CONF
     meant = nearest(name, [*map(str, files_in(Path(name).parent)), *shipped], 0.8)

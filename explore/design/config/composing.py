@@ -1,8 +1,10 @@
 """A design file and the config groups beside it, composed into one mapping."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +16,8 @@ from explore.design.config.references import refusals
 from explore.design.options import SETTINGS_GROUPS, RunOptions
 from explore.design.problems import DesignError, KeyPath, Problem, dotted, shown
 from explore.design.schema.keys import TOP_KEYS
-from explore.design.sources.decoding import files_in, is_file, is_folder, read_text
-from explore.design.sources.yaml_reading import Document, read_yaml
+from explore.design.sources.decoding import is_file, is_folder, read_text
+from explore.design.sources.yaml_reading import Document, plain_copy, read_yaml
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
@@ -61,6 +63,23 @@ def vetted(document: Document) -> Document:
     return document
 
 
+def _options_in(folder: Path) -> list[str]:
+    with suppress(OSError):
+        names = map(os.path.splitext, os.listdir(folder))
+        return [stem for stem, suffix in names if suffix in SUFFIXES]
+    return []
+
+
+def _read(path: Path) -> Document:
+    document = _parsed(read_text(path), str(path))
+    return replace(document, data=plain_copy(document.data, document.file))
+
+
+@lru_cache(maxsize=32)  # nearly every design picks one of the same few settings
+def _parsed(text: str, file: str) -> Document:
+    return vetted(read_yaml(text, file))
+
+
 @dataclass(eq=False)
 class Library:
     """The files of one design. Each is read once, and travels with the design."""
@@ -73,14 +92,13 @@ class Library:
 
     def _folders(self, group: str) -> list[Path]:
         """The user's folder hides the shipped one, but only adds to the choice of engines and the like."""
-        own = [self.folder / group] if self.folder and is_folder(self.folder / group) else []
-        shipped = [CONF / group] if group not in ("", "design") and is_folder(CONF / group) else []
+        own = [folder] if self.folder and is_folder(folder := self.folder / group) else []
+        shipped = [folder] if group not in ("", "design") and is_folder(folder := CONF / group) else []
         return own + shipped if group in SETTINGS_GROUPS else own or shipped
 
     def options(self, group: str) -> list[str]:
         if group not in self._options:
-            files = (file for folder in self._folders(group) for file in files_in(folder) if file.suffix in SUFFIXES)
-            self._options[group] = sorted({file.stem for file in files})
+            self._options[group] = sorted({name for folder in self._folders(group) for name in _options_in(folder)})
         return self._options[group]
 
     def document(self, name: str) -> Document | None:
@@ -91,7 +109,7 @@ class Library:
             group, _, option = name.rpartition("/")
             paths = (folder / f"{option}{suffix}" for folder in self._folders(group) for suffix in (*SUFFIXES, ""))
             path = next((path for path in paths if path.suffix in SUFFIXES and is_file(path)), None)
-            self.documents[name] = vetted(read_yaml(read_text(path), str(path))) if path else None
+            self.documents[name] = _read(path) if path else None
         return self.documents[name]
 
     def is_group(self, key: str, value: Any) -> bool:

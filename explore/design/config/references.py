@@ -12,6 +12,7 @@ from explore.design.quantities import is_quantity
 _INNERMOST = re.compile(r"\$\{([^${}]*)\}")
 _RESOLVER = re.compile(r"\$\{\s*([^${}:]*):")
 _NO_HYDRA = "`hydra` is refused: a design is data, and does not configure Hydra"
+_OVERRIDING = ("search", "vary", "variants", "defaults")  # beneath these, `hydra` is looked for too
 _WORDINGS = ("logic", "when", "expect")
 
 
@@ -37,8 +38,18 @@ def refusals(value: Any, path: KeyPath = ()) -> Iterator[Fault]:
                 yield (*path, key), _NO_HYDRA
             elif "${" in name:
                 yield from refusals([name, inner], (*path, key))
-            elif type(inner) not in (int, float):
+            elif name in _OVERRIDING or (path and overriding) or not _is_literal(inner):
                 yield from refusals(inner, (*path, key))
+
+
+def _is_literal(value: Any) -> bool:
+    """Whether it surely holds no reference, no missing value and no `_target_`: a quick test that most values pass."""
+    kind = type(value)
+    if kind is str:
+        return "${" not in value and "_target_" not in value and value != "???"
+    if kind is dict:
+        return all(map(_is_literal, value)) and all(map(_is_literal, value.values()))
+    return all(map(_is_literal, value)) if kind is list else kind in (int, float, bool)
 
 
 def longest_key(mapping: Mapping[str, Any], words: list[str]) -> int:
@@ -71,7 +82,7 @@ class References:
         result = value
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             # A variant's references are resolved when it is applied.
-            if type(inner) in (int, float) or (key == "variants" and not path):
+            if _is_literal(inner) or (key == "variants" and not path):
                 continue
             if (new := self.resolve(inner, (*path, key))) is not inner:
                 result = value.copy() if result is value else result

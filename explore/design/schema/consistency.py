@@ -26,7 +26,7 @@ def clashes(kind: type[BaseModel], given: Mapping[str, Any]) -> Iterator[Fault]:
     """Keys that exclude or need one another."""
     rivals: dict[type[BaseModel], list[tuple[str, ...]]]
     rivals = {ElementSpec: [FAILURE_KEYS, REPAIR_KEYS], GroupSpec: [STRUCTURE_KEYS], StockSpec: [REFILL_KEYS]}
-    for keys in rivals.get(kind, ()):
+    for keys in rivals.get(kind, ()) if len(given) > 1 else ():
         if len(present := [key for key in given if key in keys]) > 1:
             yield (present[1],), f"`{present[0]}` is given too; keep one of {', '.join(keys)}"
     if kind is GroupSpec:

@@ -69,6 +69,8 @@ def _by_mode(reader: Reader, schema: Schema = _NUMBER, own_keys: tuple[str, ...]
 
 
 def _key(description: str, default: Any = None) -> Any:
+    if isinstance(default, dict | list):  # pydantic would make a deep copy of it for every block
+        return Field(default_factory=type(default), description=description)
     return Field(default=default, description=description)
 
 
@@ -204,7 +206,7 @@ class GroupSpec(BlockSpec):
     )
     levels: dict[str, Condition] = _key("Named grades; the first that holds applies.", {})
     counters: dict[str, Integer] = _key("Names, with their starting values.", {})
-    rules: dict[str, RuleSpec] = {}
+    rules: dict[str, RuleSpec] = Field(default_factory=dict)
 
 
 # The length of the mission, and its cycle of modes.
@@ -248,6 +250,8 @@ def keys_of(spec: type[BaseModel]) -> list[str]:
 
 def without_nulls(spec: type[BaseModel], given: dict[str, Any]) -> dict[str, Any]:
     """A key that is null counts as absent."""
+    if None not in given.values():
+        return given
     return {key: value for key, value in given.items() if value is not None or key not in keys_of(spec)}
 
 

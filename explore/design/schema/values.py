@@ -318,6 +318,8 @@ def members(given: Any) -> str | tuple[tuple[str, int], ...]:
         return name(given)
     if not given:
         raise ValueError("there are no members; list some")
+    if isinstance(given, list) and all(type(item) is str and item.strip() for item in given):
+        return tuple((item, 1) for item in given)
     return tuple(pair for pairs in items(counted, given) for pair in pairs)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from explore.design import limits
 from explore.design.problems import DesignError, Problem
 
+_SMALL_FILE = 1 << 15
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,7 +47,8 @@ def files_in(folder: Path) -> list[Path]:
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            data = file.read(_SMALL_FILE)  # a read sets aside all the memory that it may need
+            data += file.read(limits.FILE_BYTES + 1 - _SMALL_FILE) if len(data) == _SMALL_FILE else b""
     except (OSError, ValueError) as error:
         raise DesignError(Problem(f"cannot be read: {getattr(error, 'strerror', error)}", str(path))) from None
     if len(data) > limits.FILE_BYTES:
@@ -68,7 +70,7 @@ def decode(data: bytes, file: str) -> str:
         raise DesignError(Problem(f"this is not valid {encoding}; save the file as UTF-8", f"{file}:{line}")) from None
     if encoding == "cp1251" and not _looks_cyrillic(text):
         raise DesignError(Problem("it is not in UTF-8, UTF-16 or Windows-1251; save the file as UTF-8", file))
-    text = tidy(re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a"))
+    text = tidy((re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text).rstrip("\x1a"))
     if control := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", text):
         line = text.count("\n", 0, control.start()) + 1
         message = f"it has the control character U+{ord(control[0]):04X}, so it is not plain text; save it as UTF-8"

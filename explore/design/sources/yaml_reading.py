@@ -19,6 +19,8 @@ from explore.design.problems import DesignError, KeyPath, Problem, dotted, shown
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TOO_DEEP = f"lists and mappings are nested past the limit of {limits.NESTING}"
+_PLAIN = frozenset({str, bool, int, float, type(None)})
+_COLLECTIONS = (dict, list, tuple, Mapping)
 _WORDS = {"true": True, "false": False, "null": None, "~": None}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,29}")
 _REAL = re.compile(r"[-+]?(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[12]?[0-9]{1,2})?|[0-9]+[eE][-+]?[12]?[0-9]{1,2})")
@@ -230,20 +232,20 @@ def _rejoined(pairs: list[tuple[yaml.Node, yaml.Node]]) -> list[tuple[yaml.Node,
 
 def plain_copy(value: object, place: str) -> Any:
     """A copy of a caller's data in the types that a file gives, held to the same limits."""
-    values = 0
+    values = 1
 
-    def copy(item: object, path: KeyPath) -> Any:
+    def copy(item: Any, path: KeyPath) -> Any:
         nonlocal values
-        values += 1
-        if values > limits.VALUES or len(path) > limits.NESTING:
-            message = f"the data is past the limit of {limits.VALUES:,} values or {limits.NESTING} levels of nesting"
-            raise DesignError(Problem(message, place))
-        if item is None or type(item) in (str, bool, int, float):
+        if type(item) in _PLAIN:
             return item
-        if isinstance(item, Mapping):
-            return {str(key): copy(inner, (*path, str(key))) for key, inner in item.items()}
-        if isinstance(item, list | tuple):
-            return [copy(inner, (*path, index)) for index, inner in enumerate(item)]
+        if isinstance(item, _COLLECTIONS):
+            values += len(item)
+            if values > limits.VALUES or (item and len(path) >= limits.NESTING):
+                most = f"{limits.VALUES:,} values or {limits.NESTING} levels of nesting"
+                raise DesignError(Problem(f"the data is past the limit of {most}", place))
+            if isinstance(item, list | tuple):
+                return [own if type(own) in _PLAIN else copy(own, (*path, index)) for index, own in enumerate(item)]
+            return {str(key): own if type(own) in _PLAIN else copy(own, (*path, str(key))) for key, own in item.items()}
         if isinstance(item, str | PathLike):
             return str(item)
         if isinstance(item, Real):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import cached_property, partial
 
 from components.analysis import ANALYSED
@@ -26,7 +26,7 @@ _TRIAL_WORK = 200_000
 _MODULE_WORK = 20_000  # in edges, of matching one with a solver
 
 
-class View(Enum):
+class View(IntEnum):
     """What a part's being down is to mean."""
 
     FIRST_FAILURE = auto()  # it has been down at some time
