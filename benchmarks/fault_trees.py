@@ -14,7 +14,7 @@ import tempfile
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -23,11 +23,14 @@ CAP = 12.0  # seconds after which a tool is stopped
 
 Questions = list[tuple[float, str]]  # the mission time and the measure
 Tool = Callable[[Path, Questions], list[float]]
+Times = tuple[float, float]  # srn's and Storm's
 
-# Solved first, untimed, so that each tool has loaded its libraries and its compiled code.
-_WARM_UP = "toplevel T;\nT wsp A B C D E F G H I J;\n" + "".join(
-    f"{name} lambda={rate} dorm=0.5;\n" for rate, name in enumerate("ABCDEFGHIJ", start=1)
-)
+# Solved first, untimed, so that each tool has loaded its libraries and its compiled code. It has every kind of gate
+# and of event that the trees have, and a chain that is worth compiled code.
+_WARM_UP = (
+    "toplevel T;\nT or S P W;\nS wsp A B C D E F G H I J K L;\nP pand X Y;\nV fdep Z Y;\nQ seq X Z;\n"
+    "W lambda=1 phases=2 dorm=1;\n"
+) + "".join(f"{name} lambda={rate} dorm=0.5;\n" for rate, name in enumerate("ABCDEFGHIJKLXYZ", start=1))
 
 
 def with_srn(tree: Path, questions: Questions) -> list[float]:
@@ -95,27 +98,48 @@ def timed(tool: Tool, tree: Path, expected: dict[tuple[float, str], float]) -> f
     return float(seconds) if right else "wrong"
 
 
+def _print_row(work: str, times: Collection[Times], target: str = "") -> None:
+    """The geometric means of these times."""
+    own, peer = map(statistics.geometric_mean, zip(*times, strict=True))
+    print(f"| {work} | {own * 1e3:.1f} ms | Storm {peer * 1e3:.1f} ms | {peer / own:.2g}× | {target} |", flush=True)
+
+
+def _print_summary(times: dict[str, Times]) -> None:
+    _print_row(f"{len(times)} trees, geometric mean", times.values(), "≥ 1×")
+    by_peer = sorted(times.values(), key=lambda own: own[1])
+    third = max(len(times) // 3, 1)
+    _print_row(f"the {third} that Storm solves soonest", by_peer[:third])
+    _print_row(f"the {third} that take Storm longest", by_peer[-third:])
+    by_ratio = sorted(times, key=lambda name: times[name][1] / times[name][0])
+    _print_row(f"the worst ratio, {by_ratio[0]}", [times[by_ratio[0]]])
+    _print_row(f"the best ratio, {by_ratio[-1]}", [times[by_ratio[-1]]])
+    longest = max(times, key=times.__getitem__)
+    _print_row(f"srn's longest, {longest}", [times[longest]], f"under {TARGET:g} s")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder of public reference sets")
-    data = parser.parse_args().data
-    if data is None:
+    parser.add_argument("--each", action="store_true", help="print a row for every tree")
+    args = parser.parse_args()
+    if (data := args.data) is None:
         return
     trees: dict[str, dict[tuple[float, str], float]] = defaultdict(dict)
     with (data / "galileo" / "expected.csv").open(encoding="utf-8") as table:
         for row in csv.DictReader(table):
             trees[row["case"]][float(row["overrides"].partition("=")[2]), row["measure"]] = float(row["value"])
-    ratios = []
+    times: dict[str, Times] = {}
     for name, expected in trees.items():
         own, peer = (timed(tool, data / "galileo" / name, expected) for tool in (with_srn, with_storm))
-        ratio = ""
         if isinstance(own, float) and isinstance(peer, float):
-            ratios.append(peer / own)
-            ratio = f"{peer / own:.2g}×"
-        own_text, peer_text = (f"{figure:.3f} s" if isinstance(figure, float) else figure for figure in (own, peer))
-        print(f"| {name} | {own_text} | Storm {peer_text} | {ratio} | under {TARGET:g} s |", flush=True)
-    if ratios:
-        print(f"| {len(ratios)} trees, geometric mean | | Storm | {statistics.geometric_mean(ratios):.2g}× | |")
+            times[name] = own, peer
+            if args.each:
+                _print_row(name, [times[name]])
+        else:
+            own_text, peer_text = (f"{took:.3f} s" if isinstance(took, float) else took for took in (own, peer))
+            print(f"| {name} | {own_text} | Storm {peer_text} | | under {TARGET:g} s |", flush=True)
+    if times:
+        _print_summary(times)
 
 
 if __name__ == "__main__":

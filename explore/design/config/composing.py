@@ -1,6 +1,5 @@
 """A design file and the config groups beside it, composed into one mapping."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -65,8 +64,7 @@ def vetted(document: Document) -> Document:
 
 def _options_in(folder: Path) -> list[str]:
     with suppress(OSError):
-        names = map(os.path.splitext, os.listdir(folder))
-        return [stem for stem, suffix in names if suffix in SUFFIXES]
+        return [file.stem for file in folder.iterdir() if file.suffix in SUFFIXES]
     return []
 
 
