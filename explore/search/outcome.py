@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
@@ -104,6 +104,11 @@ class Outcome:
     @property
     def methods(self) -> set[str]:
         return {estimate.method for estimate in self.measures.values()}
+
+    @property
+    def certain(self) -> "Outcome":
+        """The same without its simulated figures, which prove nothing."""
+        return replace(self, measures={name: own for name, own in self.measures.items() if own.method != "simulation"})
 
     @cached_property
     def excesses(self) -> dict[str, float]:

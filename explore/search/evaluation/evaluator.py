@@ -52,6 +52,9 @@ def _solve(job: _SolveJob) -> tuple[Outcome, Evaluation | None]:
     def solve(model: Model, request: Request) -> Answer:
         answer = dispatch.solve(model, replace(request, incidental=request.incidental.difference(_needed(job.outcome))))
         unsolved.extend(answer.unsolved)
+        if request.settings.name != "auto":  # a named engine must give only what the design is judged by
+            idle = [name for name in unsolved if name not in _needed(job.outcome)]
+            answer.undefined |= {name: answer.unsolved.pop(name) for name in idle}
         return answer
 
     outcome = job.outcome

@@ -54,11 +54,12 @@ def confirm(evaluator: Evaluator, hurried: bool) -> list[Outcome]:
 
 
 def is_settled(outcomes: Sequence[Outcome], winners: Sequence[Outcome]) -> bool:
-    """Whether the figures are certain enough to show that no other of these designs should have won."""
-    if any(outcome.unknown or "simulation" in outcome.methods for outcome in outcomes):
+    """Whether certain figures alone show that the winners are feasible, and that no other design should have won."""
+    if any("simulation" in winner.methods for winner in winners):
         return False
     chosen = {winner.identity for winner in winners}
-    others = [o.best_case for o in outcomes if o.solved and not o.missed and o.identity not in chosen]
+    rivals = (o.certain for o in outcomes if (o.solved or o.unknown) and o.identity not in chosen)
+    others = [rival.best_case for rival in rivals if not rival.missed]
     if not others or not winners:
         return not others
     # An interval that overlaps by no more than rounding leaves a tie, not a doubt.

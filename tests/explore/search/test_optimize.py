@@ -5,7 +5,7 @@ import pytest
 
 from components.errors import SrnError
 from explore.design import load
-from explore.engines import dispatch
+from explore.engines import dispatch, exact
 from explore.engines.answers import Answer, Estimate
 from explore.engines.executors import Pool
 from explore.search.optimize import optimize
@@ -89,14 +89,44 @@ def test_invalid_combinations_are_skipped():
     assert any("must be 0 or more" in reason for reason in result.skipped)
 
 
-def test_an_unsolvable_design_voids_the_proof():
-    data = module({"minimize": "cost"}, {"reliability": ">= 0.5"})
-    data["blocks"]["unit"] = {"mtbf": 1000, "mttr": 5, "cost": 1}
+def two_repairs(other_cost, requirements, **overrides):
+    """Three units. Over the mission the exact engine solves them with the first repair time, but not with the other."""
+    data = module({"minimize": "cost"}, requirements)
+    repairs = {2: {"law": "exponential", "rate": 1}, other_cost: {"law": "lognormal", "median": 1, "sigma": 1}}
     data["search"]["vary"] = {
-        "blocks.unit.repair_time": [{"law": "exponential", "rate": 1}, {"law": "lognormal", "median": 1, "sigma": 1}]
+        "blocks.unit": [{"mtbf": 20, "repair_time": law, "cost": cost} for cost, law in repairs.items()]
     }
-    result = optimize(load(data, {"params.units": 3, "engine": "exact"}))
-    assert (len(result.designs), result.proven, sum(result.skipped.values())) == (1, False, 1)
+    return optimize(load(data, {"params.units": 3} | overrides))
+
+
+@pytest.mark.parametrize(("other_cost", "proven"), [(1, False), (3, True)])
+def test_an_unsolvable_design_voids_the_proof_unless_it_is_dearer(other_cost, proven):
+    result = two_repairs(other_cost, {"reliability": ">= 0.5"}, engine="exact")
+    assert (len(result.designs), result.proven, sum(result.skipped.values())) == (1, proven, 1)
+
+
+@pytest.mark.parametrize(
+    ("other_cost", "requirements", "proven"),
+    [(3, {}, True), (1, {}, False), (1, {"unavailability": "<= 2e-4"}, True)],
+    ids=["dearer", "ruled out by simulation", "ruled out by an exact figure"],
+)
+def test_a_simulated_figure_voids_only_a_proof_that_needs_it(monkeypatch, other_cost, requirements, proven):
+    def solve(model, request):
+        answer = exact.solve(model, request)
+        answer.measures |= dict.fromkeys(
+            answer.unsolved.keys() & {"reliability"}, Estimate(0.4, 0.3, 0.45, "simulation")
+        )
+        return answer
+
+    monkeypatch.setattr(dispatch, "solve", solve)
+    result = two_repairs(other_cost, {"reliability": ">= 0.5"} | requirements)
+    assert (result.best.measures["cost"].value, result.proven) == (6, proven)
+
+
+def test_a_named_engine_need_give_only_what_the_winner_is_judged_by():
+    result = two_repairs(1, {"availability": ">= 0.5"}, engine="exact")
+    assert (result.best.measures["cost"].value, result.proven) == (3, True)
+    assert "overlaps" in result.best.evaluation.omitted["reliability"]
 
 
 def test_a_choice_that_only_one_structure_has_makes_no_duplicates(tmp_path, solved):
