@@ -1,15 +1,16 @@
 """Symmetry: the copies that can be swapped, with all that they own, without changing the model.
 
 Two nodes of one owner are such copies if they are built alike, and everything outside them refers to both in the same
-way. Swapping them is then an automorphism of the model, as symmetry reduction needs: Kwiatkowska, Norman and
-Parker (2006). Only order can still tell them apart: their turn as members of a standby group, and that of events within
-one instant. See `queue_shows_order`.
+way, directly or through a gate of its own for each. Swapping them, with those gates, is then an automorphism of the
+model, as symmetry reduction needs: Kwiatkowska, Norman and Parker (2006). Only order can still tell them apart: their
+turn as members of a standby group, and that of events within one instant. See `queue_shows_order`.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from heapq import heappop, heappush
 from typing import NamedTuple
 
 from components.analysis.submodels import Renumbering
@@ -82,6 +83,7 @@ class Symmetry:
         for index, counter in enumerate(model.counters):
             self._owned[counter.group].counters.append(index)
         self._contents: dict[int, Contents] = {}
+        self._private_gates: dict[int, list[int]] = {}
         self._turns = {group: turn for turn, group in enumerate(model.switching)}
 
     def contents(self, node: int) -> Contents:
@@ -94,53 +96,97 @@ class Symmetry:
             self._contents[node] = Contents(nodes, rules, counters)
         return self._contents[node]
 
-    def outside_references(self, node: int) -> list[tuple[int, Reference]]:
-        """Those to all that the node owns, each after the position of what it refers to."""
-        things = self.contents(node).things
+    def swapped(self, copy: int) -> Contents:
+        """All that moves with one of the `copies`: its contents, and then the gates that read no other copy."""
+        nodes, rules, counters = self.contents(copy)
+        return Contents(nodes + self._private_gates.get(copy, []), rules, counters)
+
+    def outside_references(self, copy: int) -> list[tuple[int, Reference]]:
+        """Those to all that moves with the copy, each after the position of what it refers to."""
+        things = self.swapped(copy).things
         inside = set(things)
         found = ((place, own) for place, thing in enumerate(things) for own in self.references.get(thing, ()))
         return [(place, reference) for place, reference in found if reference.source not in inside]
 
+    def readers(self, things: Iterable[Thing]) -> list[Thing]:
+        """The groups whose structures mention these things."""
+        sources = (reference.source for thing in things for reference in self.references.get(thing, ()))
+        return [source for source in sources if source[0] == "node"]
+
     @cached_property
     def copies(self) -> dict[int, list[int]]:
         """For each node that has like copies: all of them, in order."""
-        alike: dict[Hashable, list[int]] = defaultdict(list)
-        for owner, owned in self._owned.items():
-            for node in owned.nodes if len(owned.nodes) > 1 else ():
-                alike[owner, self._shape(node)].append(node)
-        return {node: nodes for nodes in alike.values() if len(nodes) > 1 for node in nodes}
+        found: dict[int, list[int]] = {}
+        for owned in list(self._owned.values()):
+            for built_alike in _classes(owned.nodes, self._inner_shape):
+                self._find_private_gates(built_alike)
+                found |= {node: nodes for nodes in _classes(built_alike, self._outer_shape) for node in nodes}
+        return found
 
-    def _shape(self, node: int) -> Hashable:
-        """What a copy has in common with its like: its contents, numbered from within, and how they are referred to."""
+    def _inner_shape(self, node: int) -> Hashable:
+        """What a copy has in common with its like: its contents, numbered from within."""
         model = self.model
         if node in model.elements:
-            return self._label(node, model.elements[node]), *self.references.get(("node", node), ())
-        nodes, rules, counters = self.contents(node)
-        local = _Local((own, ~place) for place, own in enumerate(nodes))
-        renumbering = Renumbering(local, _Local((own, ~place) for place, own in enumerate(counters)))
+            return self._label(node, model.elements[node])
+        nodes, rules, counters = contents = self.contents(node)
+        renumbering = _from_within(contents)
         switches = sorted(filter(self._turns.__contains__, nodes), key=self._turns.__getitem__)
-
-        def shape_of(index: int) -> Hashable:
-            own = model.nodes[index]
-            owner = None if own.owner is None else local[own.owner]
-            if isinstance(own, Element):
-                return owner, self._label(index, own)
-            return owner, renumbering.structure(own.structure), behaviour(own, "owner", "structure")
-
         return (
-            tuple(map(shape_of, nodes)),
-            tuple(map(local.get, switches)),  # the first to act gets a pooled spare
+            tuple(self._node_shape(own, renumbering) for own in nodes),
+            tuple(map(renumbering.nodes.get, switches)),  # the first to act gets a pooled spare
             tuple(behaviour(renumbering.rule(model.rules[rule], 0)) for rule in rules),
             tuple(behaviour(model.counters[counter]) for counter in counters),
-            tuple(self.outside_references(node)),
         )
+
+    def _outer_shape(self, node: int) -> Hashable:
+        """And how the rest of the model refers to it."""
+        gates = self._private_gates.get(node, ())
+        shapes = tuple(self._node_shape(gate, _from_within(self.swapped(node))) for gate in gates)
+        return shapes, tuple(self.outside_references(node))
+
+    def _node_shape(self, index: int, renumbering: Renumbering) -> Hashable:
+        node = self.model.nodes[index]
+        owner = None if node.owner is None else renumbering.nodes[node.owner]
+        if isinstance(node, Element):
+            return owner, self._label(index, node)
+        return owner, renumbering.structure(node.structure), behaviour(node, "owner", "structure")
+
+    def _find_private_gates(self, candidates: list[int]) -> None:
+        """Give each candidate the gates that read it and no other, as `count(unit.state == worn)` has one for each."""
+        met = {("node", node) for candidate in candidates for node in self.contents(candidate).nodes}
+        reading: dict[int, set[int]] = {}
+        waiting: list[int] = []  # a heap, so that a gate comes after its inputs
+
+        def look_above(things: Iterable[Thing], candidate: int) -> None:
+            for reader in self.readers(things):
+                if reader not in met:
+                    if reader[1] not in reading:
+                        heappush(waiting, reader[1])
+                    reading.setdefault(reader[1], set()).add(candidate)
+
+        for candidate in candidates:
+            look_above(self.contents(candidate).things, candidate)
+        while waiting:
+            gate = heappop(waiting)
+            if len(reading[gate]) == 1 and self._is_bare_gate(gate):
+                (candidate,) = reading[gate]
+                self._private_gates.setdefault(candidate, []).append(gate)
+                look_above([("node", gate)], candidate)
+
+    def _is_bare_gate(self, node: int) -> bool:
+        """Whether the group is only a function of what it reads: it owns nothing, and has no key but its structure."""
+        group = self.model.groups[node]
+        if node in self._owned or node in self._turns:
+            return False
+        bare = Group(path=group.path, block=group.block, owner=group.owner, structure=group.structure)
+        return behaviour(group) == behaviour(bare)
 
     @cached_property
     def orbits(self) -> list[int]:
         """For each node, the first of those that swaps of copies can take it to."""
         first = list(range(len(self.model.nodes)))
         for node, copies in self.copies.items():
-            for own, other in zip(self.contents(node).nodes, self.contents(copies[0]).nodes, strict=True):
+            for own, other in zip(self.swapped(node).nodes, self.swapped(copies[0]).nodes, strict=True):
                 first[own] = min(first[own], other)
         for node, other in enumerate(first):
             first[node] = first[other]
@@ -166,6 +212,19 @@ class Symmetry:
         first = standby.members[0]
         alike = set(self.copies.get(first, [first])).issuperset(standby.members)
         return alike and not self.queue_shows_order(first)
+
+
+def _classes(nodes: list[int], shape: Callable[[int], Hashable]) -> list[list[int]]:
+    """The sets of two or more nodes of one shape."""
+    alike: dict[Hashable, list[int]] = defaultdict(list)
+    for node in nodes if len(nodes) > 1 else ():
+        alike[shape(node)].append(node)
+    return [own for own in alike.values() if len(own) > 1]
+
+
+def _from_within(contents: Contents) -> Renumbering:
+    nodes, counters = (_Local((own, ~place) for place, own in enumerate(part)) for part in contents[::2])
+    return Renumbering(nodes, counters)
 
 
 class _Local(dict[int, int]):

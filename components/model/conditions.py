@@ -17,6 +17,7 @@ RELATIONS: dict[Relation, Callable[[float, float], bool]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+_OPPOSITES: dict[Relation, Relation] = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,6 +126,39 @@ def is_monotone(expression: Condition | Number, constant: tuple[type, ...] = ())
         case Compare(counted, ">=" | ">", int()) | Compare(int(), "<=" | "<", counted):
             return is_monotone(counted, constant)
     return isinstance(expression, Up | int) or all(isinstance(read, constant) for read in readings(expression))
+
+
+def are_exclusive(one: Condition, other: Condition) -> bool:
+    """Whether their form shows that they never both hold."""
+    one, other = _opened(one), _opened(other)
+    for kind, of_operands in ((AnyOf, all), (All, any)):
+        for first, second in ((one, other), (other, one)):
+            if isinstance(first, All | AnyOf) and isinstance(first, kind):
+                return of_operands(are_exclusive(operand, second) for operand in first.operands)
+    match one, other:
+        case Compare(Count() as count, relation, int(limit)), Compare(same, other_relation, int(other_limit)):
+            both = (
+                RELATIONS[relation](value, limit) and RELATIONS[other_relation](value, other_limit)
+                for value in range(len(count.operands) + 1)
+            )
+            return count == same and not any(both)
+        case InState(node, state), InState(other_node, other_state):
+            return node == other_node and state != other_state
+    return one == Not(other) or other == Not(one)
+
+
+def _opened(condition: Condition) -> Condition:
+    """The same, with a negation at its top moved inwards if it can be."""
+    match condition:
+        case Not(Not(operand)):
+            return _opened(operand)
+        case Not(All(operands)):
+            return AnyOf(tuple(map(Not, operands)))
+        case Not(AnyOf(operands)):
+            return All(tuple(map(Not, operands)))
+        case Not(Compare(Count() as count, relation, int(limit))):
+            return Compare(count, _OPPOSITES[relation], limit)
+    return condition
 
 
 def nodes_read(expression: Condition | Number) -> list[int]:

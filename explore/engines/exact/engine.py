@@ -116,8 +116,9 @@ class _Inquiry:
             before, spread = spread, max(map(_spread, found.values()), default=0)
             # Unless a precision is asked for, bounds that no growth within reach would make useful are let be.
             hopeless = self.effort.precision is None and spread**4 > _USEFUL * before**3
+            excess = spread / tightness if spread < 3 * _USEFUL else None
             with suppress(OutOfTimeError):
-                if spread > tightness and plan.grow(most_work, to_complete=hopeless):
+                if spread > tightness and plan.grow(most_work, hopeless, excess):
                     continue
             return found
 

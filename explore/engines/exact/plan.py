@@ -66,10 +66,10 @@ class Plan:
     def too_large(self) -> EngineError:
         return next(part for part in self.chains if not part.complete).too_large()
 
-    def grow(self, most_work: int, to_complete: bool) -> bool:
+    def grow(self, most_work: int, to_complete: bool, excess: float | None = None) -> bool:
         """Have every chain that can explore further, and say whether any did."""
         self.work = 0
-        return sum(part.grow(most_work, to_complete) for part in self.chains) > 0
+        return sum(part.grow(most_work, to_complete, excess) for part in self.chains) > 0
 
     @property
     def note(self) -> Text:

@@ -17,7 +17,7 @@ from explore.engines.answers import EngineError
 from explore.engines.exact.ctmc import state_space
 from explore.engines.exact.ctmc.return_time import ReturnTimeBound, recovery
 from explore.engines.exact.ctmc.state_encoding import Schedule, StateEncoding
-from explore.engines.exact.ctmc.state_record import StateSpace
+from explore.engines.exact.ctmc.state_record import MOST_BATCHED, StateSpace
 from explore.engines.exact.ctmc.state_space import unpack
 from explore.engines.exact.ctmc.steady_state import Indices, RateMatrix
 from explore.engines.exact.numerics.loading import call, current_context, is_loaded, spend
@@ -25,6 +25,7 @@ from explore.engines.exact.numerics.timetable import Integers, distinct
 from explore.engines.exact.options import Reductions
 from explore.engines.exact.parts import DOWN, Move
 from explore.engines.kernel.machine import NONE, TOO_MANY_CHOICES
+from explore.engines.kernel.step import derive
 
 # Work is counted in steps, each weighed by the size of the state. This much takes plain Python about as long as it
 # takes to load the compiled exploration.
@@ -32,6 +33,9 @@ _PLAIN_WORK = 1_200_000
 _SLICE_WORK = 100_000_000  # between reports of progress, and chances to interrupt
 _STEP_OVERHEAD = 40
 _MOST_BYTES = 4 << 30
+_NATIVE_ROOM = 4096  # states: each call of compiled code costs as much as some hundred
+_PIECE = 1 << 15  # edges, which fit in the processor's cache
+_RECENT = 1023  # a mask, for a table of the targets last written
 SMALL_CHAIN = 300  # a budget of so few states never loads compiled code
 
 CTMC_TAKES = CORE
@@ -80,15 +84,21 @@ class Ctmc:
 
     def _changes(self, entries: Entries) -> tuple[Indices, Integers, Floats]:
         """The entries that lead from one known value to another, with a code for each such move."""
-        values = self.values.astype(np.int16)
-        old, new = values[entries.rows], values[entries.columns]
+        old, new = self.values[entries.rows], self.values[entries.columns]
         changing = np.flatnonzero((old != new) & (new < len(self.outputs)))
-        codes = old[changing].astype(np.int64) * self.value_count + new[changing]
+        codes = old[changing] * self.value_count + new[changing]
         return entries.rows[changing], codes, entries.weights[changing]
 
     @cached_property
     def _all_changes(self) -> list[tuple[Indices, Integers, Floats]]:
-        return [self._changes(entries) for entries in (self.edges, *self.ticks)]
+        # Few of a large chain's edges change its value, so those are picked out first, in little memory.
+        values, rates = self.values.astype(np.int16), self.rates
+        pieces = range(0, len(rates.targets) + 1, _PIECE)
+        arriving = np.concatenate([values.take(rates.targets[begin : begin + _PIECE]) for begin in pieces])
+        edges = np.flatnonzero(values.repeat(rates.first[1:] - rates.first[:-1]) != arriving)
+        sources = (rates.first.searchsorted(edges, "right") - 1).astype(np.int32)
+        changing = Entries(sources, rates.targets[edges], rates.rates[edges])
+        return [self._changes(entries) for entries in (changing, *self.ticks)]
 
     @cached_property
     def _move_codes(self) -> Integers:
@@ -166,7 +176,17 @@ class CtmcBuilder:
 
     @cached_property
     def recovery(self) -> ReturnTimeBound | None:
-        return recovery(self.encoding.graph, {family.group for family in self.encoding.families}, self.space.absorbing)
+        space, encoding = self.space, self.encoding
+        unpack(space, 0)
+        derive(space)
+        holding = [bool(space.state[space.when_slot[rule]]) for rule in range(space.rules)]
+        return recovery(encoding.graph, {family.standby for family in encoding.families}, space.absorbing, holding)
+
+    @property
+    def open_weight(self) -> float:
+        """About how likely a history is to reach a state that is not expanded."""
+        space = self.space
+        return float(np.asarray(space.weight)[: space.states] @ (np.asarray(space.edge_begin)[: space.states] == NONE))
 
     def extend(self, work: int, states: float = math.inf) -> None:
         """Go on until the chain is complete, or as large as it may be, or has had this much work or states."""
@@ -182,8 +202,8 @@ class CtmcBuilder:
             self.native |= before >= plain_steps
             space.most_steps = min(goal, before + _SLICE_WORK // self.step_work if self.native else plain_steps)
             space.hurried = not self.native
-            if space.status == state_space.FULL or space.states == space.state_room:
-                self._make_room()
+            space.batch = MOST_BATCHED if self.native and space.row_words == space.key_words else 1
+            self._make_room()
             call(state_space.explore_states, space, native=self.native)
             if not self.native and self.most_states > SMALL_CHAIN:
                 _plain_work_done += (space.steps - before) * self.step_work
@@ -193,6 +213,13 @@ class CtmcBuilder:
                 current_context().progress(
                     Text("Building a Markov chain: {states} states", states=space.expanded), None
                 )
+
+    def extend_until(self, open_weight: float, work: int, states: int) -> None:
+        """The same, but only until so little weight is left outside."""
+        before = -1
+        while before < self.space.expanded < states and (before < 0 or self.open_weight > open_weight):
+            before = self.space.expanded
+            self.extend(work, min(before + before // 10 + 1, states))
 
     def may_complete(self, work: int) -> bool:
         """False if the states already found could not all be expanded with this much work."""
@@ -210,25 +237,25 @@ class CtmcBuilder:
             raise self.encoding.refusal(space.culprit_timer, space.status)
         if space.status == state_space.RUNAWAY:
             raise EngineError(Text("{block}: a counter grows without bound", block=self.path))
-        size = 8 * (space.states * (space.row_words + 9) + space.edges * (2 + space.ticking))
+        size = 8 * (space.states * (space.row_words + 10) + space.edges * (2 + space.ticking))
         self.exhausted = space.expanded >= self.most_states or size > _MOST_BYTES * 2 // 3
 
     def _make_room(self) -> None:
         space = self.space
-        if space.states == space.state_room:
-            space.state_room *= 2
+        rooms = space.state_room, space.edge_room
+        least = _NATIVE_ROOM * self.native
+        if space.states + space.batch > space.state_room or space.state_room < least:
+            space.state_room = max(2 * space.state_room, least)
             space.buckets, space.hashed = np.zeros(0, np.int64) if self.native else [], 0
-        else:
-            space.edge_room *= 2
-        space.grow()
+        elif space.status == state_space.FULL:
+            space.edge_room = max((2 if space.edge_room > 1 << 24 else 4) * space.edge_room, 16 * least)
+        if rooms != (space.state_room, space.edge_room):
+            space.grow()
 
     def chain(self, most_states: int) -> Ctmc:
-        """Of the states expanded first, which are the likeliest."""
+        """Of the states expanded first, which are the likeliest, in that order."""
         space, schedule = self.space, self.encoding.schedule
-        begins = np.asarray(space.edge_begin)[: space.states]
-        known = np.flatnonzero(begins != NONE)
-        if len(known) > most_states:
-            known = np.sort(known[np.argsort(begins[known], kind="stable")[:most_states]])
+        known = np.asarray(space.expansion)[: min(space.expanded, most_states)]
         complete = len(known) == space.states
         stages = np.asarray(space.state_stage)[: space.states]
         sinks = 0 if complete else schedule.stage_count
@@ -236,7 +263,8 @@ class CtmcBuilder:
         numbers = (len(known) + stages).astype(np.int32)
         numbers[known] = np.arange(len(known))
         first, debts = np.zeros(size + 1, np.int64), np.zeros(size)
-        targets, rates = np.empty(space.edges, np.int32), np.empty(space.edges)
+        room = space.edge_stop[known[-1]]
+        targets, rates = np.empty(room, np.int32), np.empty(room)
         bound, owed = None if complete else self.recovery, np.zeros(0)
         if bound is not None:
             owed = np.array(bound.repair_debts + bound.order_debts)
@@ -295,28 +323,41 @@ def _gather(
     debts: Floats,
     idle: bool,
 ) -> None:
-    """Put the known states' rates in order, one for each target, and one for all that leaves the known."""
-    count, written = 0, np.full(0 if idle else len(known), -1)
-    for number in range(len(written)):
-        source, leak = known[number], 0.0
+    """Put the known states' rates in order, one for all that leaves the known and, as a rule, one for each target."""
+    size = 0 if idle else len(known)
+    count, recent, state_debts = 0, np.full(_RECENT + 1, -1), np.zeros(m.states if len(owed) else 0)
+    for number in range(size):
+        source, leak, begin = known[number], 0.0, count
         for edge in range(m.edge_begin[source], m.edge_stop[source]):
-            if (m.ticking and m.edge_tick[edge] != NONE) or m.edge_rate[edge] == 0:
+            target, rate = m.edge_target[edge], m.edge_rate[edge]
+            if (m.ticking and m.edge_tick[edge] != NONE) or rate == 0 or target == source:
                 continue
-            target = m.edge_target[edge]
-            if numbers[target] < len(known):
-                if written[numbers[target]] < first[number]:
-                    written[numbers[target]], targets[count], rates[count] = count, numbers[target], 0.0
-                    count += 1
-                rates[written[numbers[target]]] += m.edge_rate[edge]
+            column = numbers[target]
+            if column >= size:
+                leak += rate
+                if len(owed):
+                    if state_debts[target] == 0:
+                        state_debts[target] = _debt(m, target, owed)
+                    debts[number] += rate * state_debts[target]
                 continue
-            leak += m.edge_rate[edge]
-            if len(owed):
-                unpack(m, target)
-                for element in range(m.elements):
-                    debts[number] += m.edge_rate[edge] * owed[element] * min(m.state[element], 1)
-                for stock in range(len(owed) - m.elements):
-                    debts[number] += m.edge_rate[edge] * owed[m.elements + stock] * m.state[m.order_slot[stock]]
+            written = recent[column & _RECENT]
+            if written >= begin and targets[written] == column:
+                rates[written] += rate
+            else:
+                recent[column & _RECENT], targets[count], rates[count] = count, column, rate
+                count += 1
         if leak > 0:
-            targets[count], rates[count] = len(known) + m.state_stage[source], leak
+            targets[count], rates[count] = size + m.state_stage[source], leak
             count += 1
         first[number + 1] = count
+
+
+def _debt(m: StateSpace, state: int, owed: Floats) -> float:
+    """`owed` has a `ReturnTimeBound`'s debts for repairs, and then those for orders."""
+    unpack(m, state)
+    debt = 0.0
+    for element in range(m.elements):
+        debt += owed[element] * min(m.state[element], 1)
+    for stock in range(len(owed) - m.elements):
+        debt += owed[m.elements + stock] * m.state[m.order_slot[stock]]
+    return debt

@@ -8,62 +8,76 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 from components.analysis.submodels import Submodel
-from components.analysis.symmetry import Reference, Symmetry
-from components.model.core import Element, Reserve, Standby, Switch, Vote, is_series
+from components.analysis.symmetry import Symmetry
+from components.graphs import reachable
+from components.model.conditions import InMode, readings
+from components.model.core import Element, Model, Reserve, Switch, is_series
 from components.model.laws import erlang
 
 
 @dataclass(frozen=True)
 class Family:
-    """The members of one group that are lumped together."""
+    """Like copies that are lumped together."""
 
-    group: int
     members: list[int]
     items: list[list[int]]  # of each copy, in matching order
-    # Members of a standby group are told apart by the place that they hold, unless the switch makes that immaterial.
+    standby: int | None  # the standby group whose members they are
+    # Those are told apart by the place that they hold, unless the switch makes that immaterial.
     by_place: bool
 
 
 def families(submodel: Submodel, clocked: Collection[int]) -> Iterator[Family]:
     """Inner ones first. `clocked` are the elements that run as clocks."""
     model, graph, symmetry = submodel.model, submodel.graph, Symmetry(submodel.model)
-    unique = {*submodel.outputs, *submodel.stubs, *clocked}
+    unique, outputs = {*submodel.stubs, *clocked}, set(submodel.outputs)
+
+    def outputs_in(copy: int) -> list[int] | None:
+        """Their positions. Like outputs may stand in for one another, but not before a gate of one copy's own."""
+        nodes = symmetry.swapped(copy).nodes
+        above = {reader for _, reader in symmetry.readers(("node", node) for node in nodes if node in outputs)}
+        fits = unique.isdisjoint(nodes) and above.isdisjoint(nodes)
+        return [place for place, node in enumerate(nodes) if node in outputs] if fits else None
 
     def items(member: int) -> list[int]:
-        nodes, rules, counters = symmetry.contents(member)
+        nodes, rules, counters = symmetry.swapped(member)
         own = [first + node for node in nodes for first in (0, graph.inner, graph.shock)]
         return own + [graph.rule + rule for rule in rules] + [graph.counter + counter for counter in counters]
 
-    for index, group in model.groups.items():
-        structure = group.structure
-        if not isinstance(structure, Vote | Standby) or len(set(structure.members)) < len(structure.members):
+    classes = (copies for node, copies in symmetry.copies.items() if node == copies[0])
+    for copies in sorted(classes, key=lambda copies: len(symmetry.contents(copies[0]).nodes)):
+        fitting = {copy: places for copy in copies if (places := outputs_in(copy)) is not None}
+        members = [copy for copy, places in fitting.items() if places == next(iter(fitting.values()))]
+        if len(members) < 2 or not _keeps_to_itself(symmetry, members[0]) or _order_shows(symmetry, members):
             continue
-        alike: dict[int, list[int]] = {}
-        for member in structure.members:
-            if member in symmetry.copies and unique.isdisjoint(symmetry.contents(member).nodes):
-                alike.setdefault(symmetry.copies[member][0], []).append(member)
-        for members in alike.values():
-            if len(members) < 2 or not _is_sealed(symmetry, members[0], index) or _order_shows(symmetry, members):
-                continue
-            by_place = isinstance(structure, Standby) and _by_place(symmetry, index, members)
-            if by_place is not None:
-                yield Family(index, members, list(map(items, members)), by_place)
+        inside = set(symmetry.contents(members[0]).nodes)
+        seats = [
+            (group, node)
+            for node in symmetry.swapped(members[0]).nodes
+            for group in graph.holders.get(node, ())
+            if group not in inside
+        ]
+        if not seats:
+            yield Family(members, list(map(items, members)), None, by_place=False)
+        elif seats == [(group := seats[0][0], members[0])]:
+            members.sort(key=model.standbys[group].members.index)
+            if (by_place := _by_place(symmetry, group, members)) is not None:
+                yield Family(members, list(map(items, members)), group, by_place)
 
 
-def _is_sealed(symmetry: Symmetry, member: int, group: int) -> bool:
-    """Whether only its group reads the copy, and its switches, shocks and rules keep within it."""
+def _is_inspected(model: Model, nodes: Collection[int]) -> bool:
+    upkeeps = (model.elements[node].upkeep for node in nodes if node in model.elements)
+    return any(upkeep and upkeep.inspection for upkeep in upkeeps)
+
+
+def _keeps_to_itself(symmetry: Symmetry, member: int) -> bool:
+    """Whether the copy's switches, shocks and rules act only within it."""
     model, contents = symmetry.model, symmetry.contents(member)
     inside = set(contents.things)
-    readers = [reference for _, reference in symmetry.outside_references(member) if not reference.writes]
-    if readers != [Reference(("node", group), "member")]:
-        return False
     acting = [node for node in contents.nodes if node in model.standbys or getattr(model.nodes[node], "shock", None)]
     if any(("node", own) not in inside for node in acting for own in model.groups[node].members):
         return False
-    if contents.rules or any(node in model.standbys for node in acting):
-        upkeeps = (model.elements[node].upkeep for node in contents.nodes if node in model.elements)
-        if any(upkeep and upkeep.inspection for upkeep in upkeeps):
-            return False
+    if (contents.rules or any(node in model.standbys for node in acting)) and _is_inspected(model, contents.nodes):
+        return False
     # Its rules can neither act on another copy, nor see what the rules of one do.
     return not contents.rules or not any(
         reference.source[0] == "rule"
@@ -76,23 +90,48 @@ def _is_sealed(symmetry: Symmetry, member: int, group: int) -> bool:
 
 
 def _order_shows(symmetry: Symmetry, members: list[int]) -> bool:
-    """Whether a queue, or a rule or switch outside the copies, could see in which order they act at one instant."""
+    """Whether a queue, a rule or a switch could see in which order the copies act at one instant."""
     model, contents = symmetry.model, symmetry.contents(members[0])
     side_by_side = len(contents.nodes) == 1 and max(members) - min(members) == len(members) - 1
+    if not side_by_side and symmetry.queue_shows_order(members[0]):
+        return True
+    if side_by_side and members[0] in model.elements:
+        return False
+    nodes = {node for member in members for node in symmetry.contents(member).nodes}
+    turns = [turn for turn, group in enumerate(model.switching) if group in nodes]
     rules = len(members) * len(contents.rules)
-    switches = len(members) * sum(node in model.standbys for node in contents.nodes)
-    watched = rules > 0 and (rules < len(model.rules) or switches < len(model.switching))
-    return watched or (not side_by_side and symmetry.queue_shows_order(members[0]))
+    if rules > 0 and (rules < len(model.rules) or len(turns) < len(model.switching)):
+        return True
+    above = {node for _, node in reachable(symmetry.readers(contents.things), lambda own: symmetry.readers([own]))}
+    watching = [turn for turn, group in enumerate(model.switching) if group in above and group not in nodes]
+    if rules or turns:
+        # No copy may see another act, and a switch outside may see them only once all have acted.
+        early = bool(turns and watching and watching[0] < turns[-1])
+        return early or not above.isdisjoint(nodes.difference(contents.nodes))
+    return (
+        bool(watching) and _is_inspected(model, contents.nodes) and not _is_inspected_as_one(symmetry, members, nodes)
+    )
+
+
+def _is_inspected_as_one(symmetry: Symmetry, members: list[int], nodes: Collection[int]) -> bool:
+    """Whether no other inspection comes between those of the copies, and only one group reads them, each whole."""
+    model, elements = symmetry.model, [node for node in nodes if node in symmetry.model.elements]
+    between = [node for node in range(min(elements), max(elements)) if node not in nodes]
+    read = [place for place, reference in symmetry.outside_references(members[0]) if reference.source[0] == "node"]
+    return read == [symmetry.contents(members[0]).nodes.index(members[0])] and not _is_inspected(model, between)
 
 
 def _by_place(symmetry: Symmetry, group: int, members: list[int]) -> bool | None:
     """Whether like members of a standby group have to be told apart by their places. None if they do not lump."""
     model, standby = symmetry.model, symmetry.model.standbys[group]
     alone = len(symmetry.contents(members[0]).nodes) == 1
-    by_place = replace(standby.switch, executive=None) != Switch() or not alone
+    read = (reading for condition in model.conditions for reading in readings(condition))
+    waiting_shows = any(isinstance(reading, InMode) and reading.node in members for reading in read)
+    by_place = replace(standby.switch, executive=None) != Switch() or not alone or waiting_shows
     # A lone element that waits cold hides no failure. Places would show the order of inspections.
-    inspected = by_place and any(element.upkeep and element.upkeep.inspection for element in model.elements.values())
-    may_hide = alone and standby.reserve == Reserve.COLD and not model.groups[group].shock and not inspected
+    inspected = by_place and _is_inspected(model, model.elements)
+    struck = any(model.groups[reader].shock for _, reader in symmetry.readers([("node", members[0])]))
+    may_hide = alone and standby.reserve == Reserve.COLD and not struck and not inspected
     # Reserves are taken in order, so they are alike only if any that seems up is as good as any other.
     if len(members) < len(standby.members) or not _has_one_up_state(symmetry, members[0], may_hide):
         return None

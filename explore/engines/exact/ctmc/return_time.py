@@ -2,14 +2,16 @@
 
 The work outstanding is the mean time of every repair and delivery still to be done. Away from the start it is done at
 an hour an hour or more, and failures add a `load` of less than that. So on average it takes work / (1 - load).
-Our own method.
+Rules may set counters and modes meanwhile, if other rules are sure to set them back. Our own method.
 """
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
 from components.analysis.dependence import Dependence
+from components.graphs import reachable
+from components.model.conditions import InState, SetCounter, SetState, Up, are_exclusive, nodes_read, readings
 from components.model.core import Model, is_series
 from components.model.laws import Exponential, erlang
 
@@ -22,11 +24,10 @@ class ReturnTimeBound(NamedTuple):
     event_rate: float  # no state has a greater total rate
 
 
-def _has_one_start(model: Model, lumped: Collection[int]) -> bool:
+def _has_one_start(model: Model, lumped: Collection[int | None]) -> bool:
     """Whether the model is as it was at time 0 whenever all is repaired and delivered."""
     return (
-        not model.rules
-        and len(model.mission.cycle) <= 1
+        len(model.mission.cycle) <= 1
         and all(
             index in lumped and not s.switch.time and s.switch.cycles is None for index, s in model.standbys.items()
         )
@@ -36,10 +37,53 @@ def _has_one_start(model: Model, lumped: Collection[int]) -> bool:
     )
 
 
-def recovery(graph: Dependence, lumped: Collection[int], absorbing: bool) -> ReturnTimeBound | None:
-    """For constant-rate elements that are all repaired. `lumped` are the groups whose members are not told apart."""
+def _rules_are_undone(model: Model, holding: Sequence[bool]) -> bool:
+    """Whether each counter and pin that rules set has one value whenever all elements are up.
+
+    It has if a rule that holds then gives it that value, and is rearmed by any rule that gives it another.
+    """
+    given: dict[Hashable, list[tuple[int, Hashable]]] = defaultdict(list)
+    for index, rule in enumerate(model.rules):
+        for action in rule.actions:
+            if isinstance(action, SetState):
+                return False
+            if isinstance(action, SetCounter):
+                constant = action.operator == "=" and isinstance(action.value, int)
+                given["counter", action.counter].append((index, action.value if constant else object()))
+            else:
+                for node in action.nodes:
+                    given["pin", node].append((index, action.mode))
+
+    def is_sure(index: int) -> bool:
+        rule = model.rules[index]
+        beneath = reachable(
+            nodes_read(rule.when), lambda node: model.groups[node].inputs if node in model.groups else ()
+        )
+        conditions = [rule.when, *(model.logic[node] for node in beneath if node in model.logic)]
+        by_elements = all(isinstance(read, Up | InState) for own in conditions for read in readings(own))
+        return holding[index] and rule.chance == 1 and not rule.otherwise and by_elements
+
+    def is_undone(writes: list[tuple[int, Hashable]]) -> bool:
+        return any(
+            all(
+                own == value or are_exclusive(model.rules[other].when, model.rules[index].when) for other, own in writes
+            )
+            for index, value in writes
+            if (value is None or isinstance(value, int)) and is_sure(index)
+        )
+
+    return not any(rule.after for rule in model.rules) and all(map(is_undone, given.values()))
+
+
+def recovery(
+    graph: Dependence, lumped: Collection[int | None], absorbing: bool, holding: Sequence[bool]
+) -> ReturnTimeBound | None:
+    """For constant-rate elements that are all repaired.
+
+    `lumped` are the groups whose members are not told apart, and `holding` says which rules hold at the start.
+    """
     model = graph.model
-    if not _has_one_start(model, lumped):
+    if not _has_one_start(model, lumped) or not _rules_are_undone(model, holding):
         return None
     # An element whose failure ends the history needs no repair.
     fatal = model.groups[model.system].inputs if absorbing and is_series(model.nodes[model.system]) else ()

@@ -301,8 +301,10 @@ class StateEncoding:
         """False if nothing can ever cease to matter."""
         model, graph, kernel = self.model, self.graph, self.tables.fields
         cases = self._case_bounds()
+        ranges = zip(model.counters, self.given["counter_least"], self.given["counter_most"], strict=True)
+        one_way = any(not least <= counter.start <= most for counter, least, most in ranges)
+        decidable = one_way or any(case[2] == case[3] for case in cases)
         # A lone element's fate says nothing that its status does not.
-        decidable = any(case[2] == case[3] for case in cases) or bool(model.counters)
         if not decidable or len(model.nodes) == 1:
             return False
         truths = [NONE] * self.always
@@ -337,15 +339,17 @@ class StateEncoding:
         """In the key, let each lumped member say which place it holds, instead of each place which member."""
         kernel, graph = self.tables.fields, self.graph
         place_slots, seated = [NONE] * len(kernel["seat_node"]), {}
-        for family in (family for family in lumped if family.group in self.model.standbys):
-            switch = graph.turns[family.group]
+        for family in lumped:
+            if family.standby is None:
+                continue
+            switch = graph.turns[family.standby]
             holders = kernel["holder_slot"][kernel["first_place"][switch] : kernel["first_place"][switch + 1]]
             self.key = [field for field in self.key if field.slot not in holders]
             seated[switch] = int(family.by_place)
             marks = len(holders) + 1 if family.by_place else 2
             for seat, member in enumerate(family.members, kernel["first_seat"][switch]):
                 place_slots[seat] = self._new_slot()
-                self.key.append(Field(place_slots[seat], marks, graph.inner + family.group, member))
+                self.key.append(Field(place_slots[seat], marks, graph.inner + family.standby, member))
         self.given |= {
             "seated": len(seated),
             "seated_switch": list(seated),
@@ -356,22 +360,22 @@ class StateEncoding:
     def _add_keys(self, lumped: list[Family]) -> None:
         self._seat_members(lumped)
         key = [field for field in self.key if field.size > 1]
-        body = [field for field in self.fields if field.size > 1]
-        reduced = bool(lumped) or key != body or self.given["dont_cares"]
+        lossy = self.given["dont_cares"] or self.given["seated"] > 0
+        parts = [key, [field for field in self.fields if field.size > 1]] if lossy else [key]
         first_field, words = [0], []
-        shifts: list[int] = []
-        for fields in (key, body) if reduced else (key,):
+        widths: list[int] = []
+        for fields in parts:
             used = 0
             for field in fields:
                 bits = (field.size - 1).bit_length()
                 if used + bits > WORD_BITS:
-                    first_field.append(len(shifts))
+                    first_field.append(len(widths))
                     used = 0
-                shifts.append(used)
+                widths.append(bits)
                 used += bits
-            first_field.append(len(shifts))
+            first_field.append(len(widths))
             words.append(len(first_field) - 1)
-        packed = key + body if reduced else key
+        packed = [field for fields in parts for field in fields]
         fields_at: dict[int, list[int]] = defaultdict(list)
         timers_at: dict[int, list[int]] = defaultdict(list)
         for number, field in enumerate(key):
@@ -383,7 +387,8 @@ class StateEncoding:
                 [number for copy in family.items for item in copy for number in found[item]] for family in lumped
             )
         self.given |= {
-            "reduced": reduced,
+            "reduced": lossy or bool(lumped),
+            "stage_bits": (self.schedule.stage_count - 1).bit_length(),
             "key_words": words[0],
             "row_words": words[-1],
             "key_fields": len(key),
@@ -391,8 +396,7 @@ class StateEncoding:
             "field_slot": [field.slot for field in packed],
             "field_item": [field.item for field in packed],
             "field_offset": [field.offset for field in packed],
-            "field_shift": shifts,
-            "field_mask": [(1 << (field.size - 1).bit_length()) - 1 for field in packed],
+            "field_bits": widths,
             "families": len(lumped),
             "family_copies": [len(family.members) for family in lumped],
             "family_width": [sum(len(fields_at[item]) for item in family.items[0]) for family in lumped],

@@ -3,6 +3,8 @@
 from explore.engines.kernel.jit.records import Ints, Reals, Record, given, scratch
 from explore.engines.kernel.machine import Machine
 
+MOST_BATCHED = 32
+
 
 class _Events(Record):
     """Timers as a chain sees them: rates, Erlang phases, and the ticks of fixed clocks, which lead between stages."""
@@ -19,14 +21,19 @@ class _Events(Record):
     tick_timer: Ints = given("first_tick[-1]")
     tick_stage: Ints = given("first_tick[-1]")
     ticking: bool
-    timer_rate: Reals = scratch("timers")
+    event_timer: Ints = scratch("timers")
+    event_rate: Reals = scratch("timers")
     saved: Ints = scratch("extent")  # the state that is being expanded
 
 
 class _Packing(Record):
-    """States as rows of words: the packed key and then, if that leaves anything out, the packed state itself."""
+    """States as rows of words: the packed key and then, if no state can be made from that, the packed state itself.
 
-    reduced: bool
+    A key begins with the stage and, in an absorbing chain, a bit for having ended.
+    """
+
+    reduced: bool  # the key is more than the fields as they stand
+    stage_bits: int
     key_words: int
     row_words: int
     key_fields: int
@@ -34,8 +41,7 @@ class _Packing(Record):
     field_slot: Ints = given("first_field[-1]")
     field_item: Ints = given("first_field[-1]")
     field_offset: Ints = given("first_field[-1]")
-    field_shift: Ints = given("first_field[-1]")
-    field_mask: Ints = given("first_field[-1]")
+    field_bits: Ints = given("first_field[-1]")  # the first field of a word is its lowest
     counters: int
     counter_slot: Ints = given("counters")
     counter_floor: Ints = given("counters")  # it is held between these
@@ -45,7 +51,6 @@ class _Packing(Record):
     items: int  # those of `Dependence`. Two more follow: one that always matters, and one that never does
     live: Ints = given("items + 2")  # it matters
     values: Ints = scratch("key_fields")
-    row: Ints = scratch("row_words")
 
 
 class _DontCares(Record, switch="dont_cares"):
@@ -83,7 +88,7 @@ class _Lumping(Record):
     seated_by_place: Ints = given("seated")  # or only whether they hold one and are up
     seat_place_slot: Ints = given("first_seat[-1]")
     twins: Ints = scratch("max(family_copies, default=0)")
-    timer_copies: Ints = scratch("timers")
+    timer_copies: Ints = scratch("timers", 1)
 
 
 class _Graph(Record):
@@ -97,8 +102,15 @@ class _Graph(Record):
     weight: Reals = scratch("state_room")  # about how likely it is to be visited
     edge_begin: Ints = scratch("state_room")  # NONE until it is expanded
     edge_stop: Ints = scratch("state_room")
+    expansion: Ints = scratch("state_room")  # the states in the order in which they were expanded
     hashed: int = 0
-    buckets: Ints = scratch("2 * state_room")  # a hash table of 1 + a state, or 0
+    buckets: Ints = scratch("2 * state_room")  # a hash table: 0, or 1 + a state beneath the top of its hash
+    # The targets of the last few edges are looked up together, so that their waits for memory overlap.
+    batch: int = 1
+    batched: int = 0
+    batch_rows: Ints = scratch(f"{MOST_BATCHED} * row_words")
+    batch_hashes: Ints = scratch(str(MOST_BATCHED))
+    fetched: int = 0
     edges: int = 0
     edge_room: int
     start_edges: int = 0

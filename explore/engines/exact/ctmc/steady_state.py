@@ -86,7 +86,11 @@ def _tarjan(first: Integers, targets: Indices, labels: Indices, closed: Flags, i
     ranks, lowest = np.zeros(size, np.int32), np.zeros(size, np.int32)
     path, stack, next_edge = np.empty(size, np.int32), np.empty(size, np.int32), first.copy()
     leaves = np.zeros(size, np.bool_)
-    count = ranked = depth = height = 0
+    # Most of a repairable chain is known to be one component without a search, which would leap about in memory.
+    count = 0
+    ranked = depth = height = _rank_core(first, targets, ranks, path)
+    for place in range(depth):
+        stack[place], lowest[path[place]] = path[place], 1
     for root in range(size):
         if ranks[root] == 0:
             path[0], depth = root, 1
@@ -116,6 +120,21 @@ def _tarjan(first: Integers, targets: Indices, labels: Indices, closed: Flags, i
                     labels[stack[height]] = count
                     closed[count] = closed[count] and not leaves[stack[height]]
                 count += 1
+    return count
+
+
+def _rank_core(first: Integers, targets: Indices, ranks: Indices, core: Indices) -> int:
+    """State 0, and in order each state that has an edge from and an edge to those before it. Returns their number."""
+    entered, count = np.zeros(len(ranks), np.bool_), 0
+    for state in range(len(ranks)):
+        edge = first[state]
+        while entered[state] and edge < first[state + 1] and ranks[targets[edge]] == 0:
+            edge += 1
+        if state == 0 or (entered[state] and edge < first[state + 1]):
+            core[count] = state
+            ranks[state] = count = count + 1
+            for edge in range(first[state], first[state + 1]):
+                entered[np.uint32(targets[edge])] = True
     return count
 
 
@@ -218,7 +237,7 @@ def _gauss_seidel(
         inflow[state] = found[state]
     rounds = 100 if size <= _MOST_DIRECT else work // (8 * edges)
     trial, best = np.zeros(size), 0
-    _sweep_round(matrix, members, -1, inflow, trial)
+    _sweep_round(matrix, members, -1, inflow, trial, 1e-7 * _most(inflow, members))
     for place in range(size):
         best = place if trial[place] * exits[members[place]] > trial[best] * exits[members[best]] else best
     pivot = members[best]  # the most visited
@@ -237,6 +256,13 @@ def _gauss_seidel(
     for place in range(size):
         found[members[place]] = times[0, place] + times[1, place] * in_pivot
     return True
+
+
+def _most(figures: Floats, members: Indices) -> float:
+    most = 0.0
+    for state in members:
+        most = max(most, figures[state])
+    return most
 
 
 def _time_in_pivot(matrix: Csr, labels: Indices, members: Indices, pivot: int, arriving: float, times: Floats) -> float:
@@ -265,7 +291,7 @@ def _sum_sweeps(
         added, before = before, added
         for place in range(size):
             added[place] = 0.0
-        _sweep_round(matrix, members, pivot, inflow, added)
+        _sweep_round(matrix, members, pivot, inflow, added, _NEGLIGIBLE * 1e-10)
         least, most, share = 1.0, 0.0, 0.0
         for place in range(size):
             times[place] += added[place]
@@ -283,15 +309,15 @@ def _sum_sweeps(
     return False
 
 
-def _sweep_round(matrix: Csr, members: Indices, pivot: int, inflow: Floats, times: Floats) -> None:
-    """Four Gauss-Seidel sweeps, in which every state but the pivot passes on its inflow."""
+def _sweep_round(matrix: Csr, members: Indices, pivot: int, inflow: Floats, times: Floats, least: float) -> None:
+    """Four Gauss-Seidel sweeps, in which every state but the pivot passes on its inflow, if that is above `least`."""
     first, targets, rates, exits = matrix
     for _ in range(4):
         for place in range(len(members)):
             state = members[place]
-            time = inflow[state] / exits[state]
-            inflow[state] = 0.0
-            if time > _NEGLIGIBLE * 1e-10 and state != pivot:
+            arrived, inflow[state] = inflow[state], 0.0
+            if arrived > least and state != pivot:
+                time = arrived / exits[state]
                 times[place] += time
-                for edge in range(first[state], first[state + 1]):
+                for edge in range(np.uint64(first[state]), np.uint64(first[state + 1])):
                     inflow[np.uint32(targets[edge])] += time * rates[edge]

@@ -17,6 +17,7 @@ WHOLE_STATES = 20_000  # a chain up to this size is solved whole. Of a larger on
 MODEST_WORK = 1_300_000_000  # a few seconds, for what was not asked for by name
 _FIRST_STATES = 2500
 _GROWTH = 4
+_MARGIN = 1.5  # on the weight that may be left out
 _CACHED_NUMBERS = 40_000_000
 
 
@@ -63,8 +64,11 @@ class CtmcPart(Part):
         self._solutions, self.builder = [self.solution], None
         self.restart()
 
-    def grow(self, most_work: int, to_complete: bool) -> bool:
-        """Take more states, if they are within this much work. If `to_complete`, only all of them will do."""
+    def grow(self, most_work: int, to_complete: bool, excess: float | None = None) -> bool:
+        """Take more states, if they are within this much work. If `to_complete`, only all of them will do.
+
+        `excess` is how many times too wide the bounds are, if they are near enough to aim for the right width.
+        """
         builder, most_work = self.builder, min(most_work, self.effort.most_work)
         if builder is None or self.complete:
             return False
@@ -78,6 +82,11 @@ class CtmcPart(Part):
                 states = builder.space.expanded
             elif _GROWTH * self.solution.work_done > 1.5 * most_work:
                 return False
+            elif excess is not None and builder.space.expanded == self.states:
+                # The width of bounds falls in proportion to the weight of the states that are left out.
+                reach = min(_GROWTH**2, 1.5 * most_work / max(self.solution.work_done, 1))
+                builder.extend_until(builder.open_weight / (_MARGIN * excess), most_work, int(reach * self.states))
+                states = builder.space.expanded
             builder.extend(most_work, states)
             if builder.space.expanded <= self.states:
                 return False

@@ -261,6 +261,36 @@ def test_long_run_bounds_allow_for_switches_and_orders_outside_the_known_states(
         assert answer.measures[name].low <= truth.measures[name].value <= answer.measures[name].high, name
 
 
+@pytest.mark.parametrize(
+    ("strain", "relief", "is_undone"),
+    [
+        ({"when": "count(pump) < 4"}, {"when": "count(pump) >= 5"}, True),
+        ({"when": "not (pump[1] and valve)", "chance": 0.5}, {"when": "valve and pump[1]"}, True),
+        ({"when": "count(pump) < 4"}, {"when": "count(pump) >= 3"}, False),
+        ({"when": "count(pump) < 4"}, {"when": "count(pump) == 4"}, False),
+        ({"when": "count(pump) < 4"}, {"when": "count(pump) >= 5", "chance": 0.5}, False),
+        ({"when": "count(pump) < 4"}, {"when": "count(pump) >= 5", "after": {"law": "exponential", "rate": 1}}, False),
+        ({"when": "not pump[1]"}, {"when": "valve"}, False),
+    ],
+)
+def test_the_long_run_has_bounds_only_if_what_rules_do_is_sure_to_be_undone(exactly, strain, relief, is_undone):
+    rules = {
+        "strain": strain | {"then": ["pumps.mode = overload", "alarm = 1"]},
+        "relief": relief | {"then": ["pumps.mode = auto", "alarm = 0"]},
+    }
+    blocks = {
+        "pump": {"failure_rate": {"work": 2e-3, "overload": 9e-3}, "mttr": 8, "crew": "men"},
+        "valve": {"failure_rate": 1e-3, "mttr": 20, "crew": "men"},
+        "pumps": {"parallel": {"pump": 5}, "need": 3},
+        "station": {"logic": "pumps and (valve or alarm == 0)", "counters": {"alarm": 0}, "rules": rules},
+    }
+    design, names = {"crews": {"men": 1}, "blocks": blocks}, ("unavailability", "failure_frequency")
+    truth, answer = exactly(design, *names), exactly(design, *names, states=17)
+    assert list(answer.measures) == list(names) * is_undone
+    for name, bounds in answer.measures.items():
+        assert bounds.low < truth.measures[name].value < bounds.high, name
+
+
 def test_without_bounds_a_chain_past_the_budget_is_refused(exactly):
     design = crew(9, 7, ranked=False) | {"stocks": {"shelf": {"count": 1, "refill_every": 100}}}
     design["blocks"]["u0"]["stock"] = "shelf"
