@@ -25,12 +25,14 @@ Questions = list[tuple[float, str]]  # the mission time and the measure
 Tool = Callable[[Path, Questions], list[float]]
 Times = tuple[float, float]  # srn's and Storm's
 
-# Solved first, untimed, so that each tool has loaded its libraries and its compiled code. It has every kind of gate
-# and of event that the trees have, and a chain that is worth compiled code.
-_WARM_UP = (
-    "toplevel T;\nT or S P W;\nS wsp A B C D E F G H I J K L;\nP pand X Y;\nV fdep Z Y;\nQ seq X Z;\n"
-    "W lambda=1 phases=2 dorm=1;\n"
-) + "".join(f"{name} lambda={rate} dorm=0.5;\n" for rate, name in enumerate("ABCDEFGHIJKLXYZ", start=1))
+# Solved first, untimed, so that each tool has loaded its libraries: every kind of gate and of event that the trees have.
+_EVERY_KIND = (
+    "toplevel T;\nT or S P W;\nS wsp A B;\nP pand X Y;\nV fdep Z Y;\nQ seq X Z;\nW lambda=1 phases=2 dorm=1;\n"
+) + "".join(f"{name} lambda={rate} dorm=0.5;\n" for rate, name in enumerate("ABXYZ", start=1))
+# srn loads its compiled code only for a chain that is worth it.
+_LARGE_CHAIN = "toplevel T;\nT wsp A B C D E F G H I J K L;\n" + "".join(
+    f"{name} lambda={rate} dorm=0.5;\n" for rate, name in enumerate("ABCDEFGHIJKL", start=1)
+)
 
 
 def with_srn(tree: Path, questions: Questions) -> list[float]:
@@ -69,8 +71,9 @@ def _work(tool: Tool, tree: Path, questions: Questions, pipe: Connection) -> Non
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs to standard output
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
-        (small := Path(folder) / "warm_up.dft").write_text(_WARM_UP, encoding="utf-8")
-        tool(small, [(1.0, "unreliability"), (1.0, "mttf")])
+        for text in (_LARGE_CHAIN, _EVERY_KIND) if tool is with_srn else (_EVERY_KIND,):
+            (small := Path(folder) / "warm_up.dft").write_text(text, encoding="utf-8")
+            tool(small, [(1.0, "unreliability"), (1.0, "mttf")])
     pipe.send(None)
     began = time.process_time()
     values = tool(tree, questions)
