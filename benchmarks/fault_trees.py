@@ -25,7 +25,7 @@ Questions = list[tuple[float, str]]  # the mission time and the measure
 Tool = Callable[[Path, Questions], list[float]]
 Times = tuple[float, float]  # srn's and Storm's
 
-# Solved first, untimed, so that each tool has loaded its libraries: every kind of gate and of event that the trees have.
+# Solved first, untimed, so that each tool has loaded its libraries. It has each kind of gate and event of the trees.
 _EVERY_KIND = (
     "toplevel T;\nT or S P W;\nS wsp A B;\nP pand X Y;\nV fdep Z Y;\nQ seq X Z;\nW lambda=1 phases=2 dorm=1;\n"
 ) + "".join(f"{name} lambda={rate} dorm=0.5;\n" for rate, name in enumerate("ABXYZ", start=1))
