@@ -51,6 +51,7 @@ class Dependence:
         self.stock = self.crew + len(model.crews)
         self.cycle = self.stock + len(model.stocks)
         self.mission_modes = model.mission.modes
+        self._warm_modes = self.mission_modes | {STANDBY}
         self.turns = {group: turn for turn, group in enumerate(model.switching)}
         self.holders: dict[int, list[int]] = defaultdict(list)  # the standby groups of which a node is a member
         self.pins: dict[int, list[tuple[int, int | None]]] = defaultdict(list)  # the rule, and the mode that it sets
@@ -88,13 +89,13 @@ class Dependence:
 
     def modes(self, node: int) -> frozenset[int]:
         """The modes that the node may have."""
-        if not (self.holders or self.pins):
-            return self.mission_modes
+        if node not in self.pins:
+            return self._warm_modes if self.holders and self._may_be_warm(node) else self.mission_modes
         found = self.mission_modes | {mode for _, mode in self.pins.get(node, ()) if mode is not None}
         return found | {STANDBY} if self._may_be_warm(node) else found
 
     def _may_be_warm(self, node: int) -> bool:
-        return any(reserve == Reserve.WARM for _, reserve in self.drivers(node))
+        return bool(drivers := self.drivers(node)) and any(reserve == Reserve.WARM for _, reserve in drivers)
 
     def feels(self, node: int, modes: Iterable[int]) -> bool:
         """Whether it matters to the element which of these modes it has."""

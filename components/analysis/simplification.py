@@ -33,11 +33,14 @@ from components.model.laws import Exponential, erlang
 _MERGEABLE = FRAME | CONSTANT_RATES
 
 
-def simplify(model: Model, uncoupling: bool = True) -> Model:
-    """Turn logic into votes as far as it goes. With `uncoupling`, drop switches and crews that hold nothing up."""
+def simplify(model: Model, uncoupling: bool = True, graph: Dependence | None = None) -> Model:
+    """Turn logic into votes as far as it goes. With `uncoupling`, drop switches and crews that hold nothing up.
+
+    `graph` is the model's, if the caller has it. A model with nothing to simplify is returned itself.
+    """
     nodes = list(model.nodes)
     turns = dict(zip(model.switching, model.switching, strict=True))
-    idle = _idle_switches(model) if uncoupling and model.switching else set()
+    idle = _idle_switches(graph or Dependence(model)) if uncoupling and model.switching else set()
     for index, group in model.groups.items():
         if isinstance(group.structure, Logic):
             nodes[index] = replace(group, structure=_votes(nodes, index, group.structure.condition, True))
@@ -107,9 +110,9 @@ def _votes(nodes: list[Node], group: int, condition: Condition, wanted: bool) ->
     return Vote(tuple(members), need)
 
 
-def _idle_switches(model: Model) -> set[int]:
+def _idle_switches(graph: Dependence) -> set[int]:
     """The standby groups that are mere votes: they have no reserve, or a perfect switch and reserves as good as hot."""
-    graph = Dependence(model)
+    model = graph.model
     conditions = [*model.conditions, *(level.condition for group in model.groups.values() for level in group.levels)]
     felt = {
         group
@@ -176,9 +179,10 @@ def merge_series(submodel: Submodel, absorbing: bool) -> Submodel:
 
     Parts that are repaired, or fail unnoticed, merge only where the first failure of any of them ends the history.
     """
-    model, graph = submodel.model, submodel.graph
-    if not any(map(is_series, model.nodes)):
+    model = submodel.model
+    if not any(is_series(group) and len(group.inputs) > 1 for group in model.groups.values()):
         return submodel
+    graph = submodel.graph
     readers: dict[int, set[int]] = defaultdict(set)
     for item, needs in graph.needs.items():
         for need in needs:
@@ -188,15 +192,18 @@ def merge_series(submodel: Submodel, absorbing: bool) -> Submodel:
         *submodel.stubs,
     }
 
+    used = features(model.elements.values())
+
     def likeness(member: int, final: bool) -> Hashable:
         """The same for the members that can be merged with one another."""
+        allowed = _MERGEABLE | REPAIR if final else _MERGEABLE
         mergeable = (
             member in private
             and member in model.elements
             and model.elements[member].upkeep is not None
             and readers[graph.inner + member] == {member}
             and set(graph.needs[graph.inner + member]) <= {graph.cycle, *graph.mode_needs(member)}
-            and features([model.nodes[member]]) <= (_MERGEABLE | REPAIR if final else _MERGEABLE)
+            and (used <= allowed or features([model.nodes[member]]) <= allowed)
         )
         return (graph.drivers(member), tuple(graph.pins.get(member, ()))) if mergeable else member
 

@@ -6,7 +6,7 @@ declined everywhere until someone has taught a solver what it means.
 """
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from itertools import chain, repeat
 from operator import attrgetter, ne
@@ -100,7 +100,7 @@ def features(records: Iterable[object]) -> Features:
                 columns.append(list(chain.from_iterable(own)))
             for name, default in _defaults(kind).items():
                 values = list(map(attrgetter(name), own))
-                if any(map(ne, values, repeat(default))):
+                if default is MISSING or any(map(ne, values, repeat(default))):
                     found.add(f"{kind.__name__}.{name}")
                     columns.append(values)
     return frozenset(found)

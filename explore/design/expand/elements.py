@@ -16,7 +16,8 @@ from explore.design.schema.values import ByMode, OverMission, Timing
 def timings(spec: ElementSpec | MachineSpec) -> Iterator[tuple[KeyPath, int, int, ByMode]]:
     """The key, source state, target state and time of each transition."""
     if isinstance(spec, ElementSpec):
-        yield from (((key,), UP, FAILED, getattr(spec, key)) for key in LIFE_KEYS if key in spec.model_fields_set)
+        for key in filter(spec.model_fields_set.__contains__, LIFE_KEYS):
+            yield (key,), UP, FAILED, getattr(spec, key)
         return
     for index, transition in enumerate(spec.transitions):
         key = "rate" if "rate" in transition.model_fields_set else "time"
@@ -42,6 +43,7 @@ class ElementMaker:
     def __post_init__(self) -> None:
         self._crews = {name: index for index, name in enumerate(self.specs.crews)}
         self._stocks = {name: index for index, name in enumerate(self.specs.stocks)}
+        self._made: dict[int, dict[str, Any]] = {}  # by the identity of a specification, which like blocks share
 
     def fields(self, name: str, spec: ElementSpec | MachineSpec) -> dict[str, Any]:
         """The fields of `Element` that all copies of a block have in common."""
@@ -49,6 +51,13 @@ class ElementMaker:
         stock = self._index(name, "stock", getattr(spec, "stock", None), self._stocks)
         if name in self.specs.faulty:
             return {}
+        if id(spec) not in self._made or self.problems.found:  # each block has its own faults reported
+            self._made[id(spec)] = self._fields(name, spec, crew, stock)
+        return self._made[id(spec)]
+
+    def _fields(
+        self, name: str, spec: ElementSpec | MachineSpec, crew: int | None, stock: int | None
+    ) -> dict[str, Any]:
         transitions = []
         for _, source, target, given in timings(spec):
             laws = tuple(self._law(_entry(given, mode)) for mode in self.modes)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from components.graphs import reachable
@@ -47,8 +47,7 @@ class Lifetime(NamedTuple):
     scale: float
 
 
-@dataclass(frozen=True)
-class Event:
+class Event(NamedTuple):
     """A basic event."""
 
     name: Word
@@ -64,8 +63,7 @@ class Event:
         return bool(self.rate or self.lifetime)
 
 
-@dataclass(frozen=True)
-class Gate:
+class Gate(NamedTuple):
     """A gate of any kind. A dependency's first input is its trigger. Dependencies and restrictions have no output."""
 
     name: Word
@@ -261,7 +259,7 @@ def _connect(tree: FaultTree) -> None:
             inputs = tuple(child for child in inputs if child not in silent)
             if gate.kind == "vote" and threshold == len(gate.inputs):
                 threshold = len(inputs)
-            tree.gates[name] = replace(gate, inputs=inputs, threshold=threshold)
+            tree.gates[name] = gate._replace(inputs=inputs, threshold=threshold)
         if inputs != gate.inputs and not gate.has_output:
             source.fault(gate.name, f"{shown(name)} has an input that is a dependency, a seq or a mutex")
         elif len(inputs) < max(threshold, 2 if gate.kind == "dependency" else 1):

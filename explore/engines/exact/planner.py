@@ -73,23 +73,28 @@ class Planner:
         bare = replace(model, nodes=(), switching=(), rules=(), counters=(), crews=(), stocks=())
         self._frame = features([replace(bare, mission=replace(model.mission, cycle=()))])
         self._by_kind: dict[type, Features] = {Element: features(model.elements.values())}
-        others = features([replace(model, nodes=tuple(model.groups.values()))])
+        self._by_kind[Group] = features(model.groups.values())
+        others = self._by_kind[Group] | features([replace(model, nodes=())])
         require_features(model.nodes[model.system].path, self._by_kind[Element] | others, ANALYSED)
-        self._analyse(simplify(model, reductions.uncoupling))
+        graph = Dependence(model) if model.switching else None  # simplifying switches needs it too
+        simple = simplify(model, reductions.uncoupling, graph)
+        self._analyse(graph if graph and simple is model else Dependence(simple))
         if reductions.modules and (regrouped := regroup(self.graph, self.modules)) is not self.model:
-            self._analyse(regrouped)
-        self._by_kind[Group] = features(self.model.groups.values())
+            self._analyse(Dependence(regrouped))
+        if self.model is not model:
+            self._by_kind[Group] = features(self.model.groups.values())
         self._anywhere = self._frame.union(others, *self._by_kind.values())
         self.parts: dict[tuple[int, View], Part] = {}
         self.solved_by: dict[tuple[int, View], Solver] = {}
         self.wirings: dict[tuple[int, View], Wiring] = {}
         self.alike: dict[Hashable, Part] = {}  # by all that decides them, so that like copies are solved once
         self._plans: dict[tuple[View, bool], Plan | EngineError] = {}
+        # For what a solver takes: the kinds of node of which it takes all, and what it lacks of the frame.
+        self._taken: dict[Features, tuple[list[type], Features]] = {}
         self._refused: dict[Hashable, EngineError] = {}
 
-    def _analyse(self, model: Model) -> None:
-        self.model, self.graph = model, Dependence(model)
-        self.modules = self.graph.modules(model.system)
+    def _analyse(self, graph: Dependence) -> None:
+        self.model, self.graph, self.modules = graph.model, graph, graph.modules(graph.model.system)
 
     def once(self, key: Hashable, build: Callable[[], Part]) -> Part:
         """The part that all that is in `key` decides, built the first time that it is asked for."""
@@ -111,9 +116,11 @@ class Planner:
         spend(_MODULE_WORK)
         if self._anywhere <= takes:
             return frozenset()
-        taken = [kind for kind, own in self._by_kind.items() if own <= takes]
-        records = [record for record in self.graph.records(items) if type(record) not in taken]
-        return (self._frame | features(records) if records else self._frame) - takes
+        if takes not in self._taken:
+            self._taken[takes] = [kind for kind, own in self._by_kind.items() if own <= takes], self._frame - takes
+        kinds, unknown = self._taken[takes]
+        records = [record for record in self.graph.records(items) if type(record) not in kinds]
+        return unknown | (features(records) - takes) if records else unknown
 
     def try_idle_rules(self) -> None:
         """Rules that cannot affect the system are in no chain. Still, an endless cascade of them is an error."""
