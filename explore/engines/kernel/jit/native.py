@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import hashlib
 import operator
 import os
@@ -34,6 +35,7 @@ from explore.engines.kernel.jit.records import DTYPES, Record
 
 _BOUNDS_CHECK = os.environ.get("SRN_BOUNDS_CHECK") == "1"
 _WORDS = 2 if _BOUNDS_CHECK else 1  # for each field: the second is an array's length
+_NUMBER_TYPES: dict[str, Any] = {"int": int, "float": float, "bool": bool}
 _FIELD_TYPES = {
     "Ints": types.CPointer(types.int64),
     "Reals": types.CPointer(types.float64),
@@ -51,6 +53,8 @@ class RecordType(types.Type):  # type: ignore[misc]
         self.fields = {
             name: (_WORDS * place, field.kind) for place, (name, field) in enumerate(record.declared.items())
         }
+        self.arrays = [(name, word, DTYPES[kind]) for name, (word, kind) in self.fields.items() if kind in DTYPES]
+        self.numbers = [(name, word, kind) for name, (word, kind) in self.fields.items() if kind not in DTYPES]
         super().__init__(f"{self.title}_{hashlib.sha256(repr(self.fields).encode()).hexdigest()[:12]}")
 
 
@@ -77,25 +81,26 @@ class _Packed:
         self.record = record
         self.type = _record_type(type(record))
         self.words = np.zeros(_WORDS * len(self.type.fields), np.int64)
-        self.reals = self.words.view(np.float64)
-        self.address = self.words.ctypes.data
-        for name, (word, kind) in self.type.fields.items():
-            value = getattr(record, name)
-            if kind in DTYPES:
-                array: Any = np.ascontiguousarray(value, DTYPES[kind])
-                setattr(record, name, array)
-                if len(array):
-                    self.words[word] = array.ctypes.data
+        self.address = _address(self.words)
+        values, words = vars(record), self.words.data
+        self.views = {"int": words, "bool": words, "float": self.words.view(np.float64).data}
+        for name, word, dtype in self.type.arrays:
+            array = values[name] = np.ascontiguousarray(values[name], dtype)
+            if len(array):
+                words[word] = _address(array)
                 if _BOUNDS_CHECK:
-                    self.words[word + 1] = len(array)
-            else:
-                (self.reals if kind == "float" else self.words)[word] = value
+                    words[word + 1] = len(array)
+        for name, word, kind in self.type.numbers:
+            self.views[kind][word] = _NUMBER_TYPES[kind](values[name])
 
     def unpack(self) -> None:
-        for name, (word, kind) in self.type.fields.items():
-            if kind not in DTYPES:
-                value = (self.reals if kind == "float" else self.words).item(word)
-                setattr(self.record, name, bool(value) if kind == "bool" else value)
+        numbers = {name: _NUMBER_TYPES[kind](self.views[kind][word]) for name, word, kind in self.type.numbers}
+        vars(self.record).update(numbers)
+
+
+def _address(array: Any) -> int:
+    """A record has hundreds of arrays, and numpy's own way takes several times as long."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.flags.writeable else int(array.ctypes.data)
 
 
 register_model(RecordType)(models.OpaqueModel)
