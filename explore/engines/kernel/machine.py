@@ -255,6 +255,7 @@ class _RandomStreams(Record, switch="drawing"):
     history_key: int = 0
     drawn_chance: Reals = scratch("chances")  # the probabilities with which they are drawn, which the driver sets
     chance_counts: Ints = scratch("2 * chances")  # at 2c and 2c + 1, how often chance c came out false and true
+    outcomes: Ints = scratch(str(MOST_CHOICES))  # the first ones of this step, numbered likewise
 
 
 class _HasFields(Protocol):

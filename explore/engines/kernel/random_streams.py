@@ -13,6 +13,7 @@ from explore.engines.kernel.jit.compiler import inline
 from explore.engines.kernel.machine import Machine
 
 _GOLDEN_STEP = 0x9E3779B97F4A7C15 - 2**64
+_ONE = 1023 << 52  # the bits of 1.0
 
 
 def key_of(name: str) -> int:
@@ -28,13 +29,14 @@ def scramble(value: int) -> int:
 
 
 @inline
-def random_bits(m: Machine, stream: int) -> int:
-    position = m.stream_position[stream] + _GOLDEN_STEP
-    m.stream_position[stream] = position
-    return scramble((m.stream_key[stream] ^ m.history_key) + position)
+def uniform_at(key: int, position: int) -> float:
+    """Strictly between 0 and 1."""
+    bits = scramble(key + (position + 1) * _GOLDEN_STEP) & (2**52 - 1)
+    return np.int64(bits | _ONE).view(np.float64) - (1 - 2.0**-53)
 
 
 @inline
 def uniform(m: Machine, stream: int) -> float:
-    """Strictly between 0 and 1."""
-    return ((random_bits(m, stream) & (2**52 - 1)) + 0.5) * 2.0**-52
+    position = m.stream_position[stream]
+    m.stream_position[stream] = position + 1
+    return uniform_at(m.stream_key[stream] ^ m.history_key, position)

@@ -216,6 +216,8 @@ def choose(m: Machine, chance: int) -> bool:
         return probability >= 1
     if m.drawing:
         outcome = uniform(m, m.timers + chance) < m.drawn_chance[chance]
+        if m.choices < MOST_CHOICES:
+            m.outcomes[m.choices] = 2 * chance + outcome
         m.choices += 1
         m.chance_counts[2 * chance + outcome] += 1
         return outcome

@@ -13,12 +13,15 @@ VISITORS, WEIGHTS, STAYS, EXPOSURE, NATURAL_ENDS = range(5)
 TOTALS = 5
 ROW_LENGTH = 4
 WATCHED_LEGS = 2  # the last ones, at whose end the state is kept
+BLOCK = 32  # the most draws of a timer that are made at once
+UNKNOWN = 0  # in place of a key
 
 
 class _EventCalendar(Record):
     """When each timer is due, and how far it has aged. Ages are standard ones."""
 
     period: Reals = given("timers")
+    ordinary: Ints = given("timers")  # neither periodic, nor cyclic, nor the cycle's own
     leaf_of: Ints = given("timers")  # the failure and the repair of a plain element share a leaf
     # While nothing observes a fixed cycle it has no timer, and `cyclic` timers look ahead through its phases.
     silent_timer: int
@@ -31,6 +34,7 @@ class _EventCalendar(Record):
     tie_limit: float
     leaves: int
     calendar: Reals = scratch("2 * leaves")  # a binary tree: a leaf has its timer's time, others the earlier of two
+    winner: Reals = scratch("2 * leaves")  # the timer whose time that is; splitting does not keep it up
     leaf_timer: Ints = scratch("leaves")
     law_now: Ints = scratch("timers")
     shape_now: Ints = scratch("timers")  # NONE until it first runs
@@ -45,9 +49,37 @@ class _QuickTimers(Record):
     quick: Ints = given("timers")  # 2 if it always is, and 1 if only while nothing is biased
     successor: Ints = given("timers")
     only_law: Ints = given("timers")
-    only_link: Ints = given("timers")  # of a quick failure that is repaired, if one plain gate alone reads its element
-    may_pass: bool  # some timer has such a link
-    next_length: Reals = scratch("timers")  # if it is drawn already
+    only_scale: Reals = given("timers")  # of that law
+    only_gate: Ints = given("timers")  # of one that has a successor, if one plain gate alone reads its element
+    gate_change: Ints = given("timers")  # what it adds to that gate's sum
+    may_pass: bool  # some timer has such a gate
+    soon_repaired: Ints = given("timers")  # a failure whose repair is likely to be the very next event
+
+
+class _Draws(Record):
+    """For `draws`: each timer's present block."""
+
+    drawn_until: Ints = scratch("timers")  # the position in its stream at which the block ends
+    draws_often: Ints = scratch("timers")
+    drawn_shape: Ints = scratch("timers")
+    drawn_hazard: Reals = scratch(f"{BLOCK} * timers")
+    drawn_age: Reals = scratch(f"{BLOCK} * timers")
+
+
+class _Parts(Record):
+    """The model's `parts`, and the `memo` of their steps."""
+
+    parts: int
+    timer_part: Ints = given("timers")
+    first_part_slot: Ints = given("parts + 1")
+    part_slot: Ints = given("essential")
+    joint: Ints = given("slots")
+    part_salt: Ints = given("essential")  # what each of `part_slot` is multiplied by in its part's key
+    step_salt: Ints = given("timers")  # what is added to that for the key of a step
+    part_key: Ints = scratch("parts")
+    memo_words: int  # 0 if there is no memo
+    memo: Ints = given("memo_words")
+    state_before: Ints = scratch("slots")
 
 
 class _Question(Record):
@@ -268,6 +300,8 @@ class HistoryBatch(
     LawShapes,
     _EventCalendar,
     _QuickTimers,
+    _Draws,
+    _Parts,
     _Question,
     _Results,
     _History,

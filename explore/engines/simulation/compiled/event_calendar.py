@@ -14,6 +14,7 @@ from explore.engines.kernel.propagation import touch
 from explore.engines.kernel.random_streams import uniform
 from explore.engines.kernel.step import timer_law, timer_law_in
 from explore.engines.simulation.compiled.batch import HistoryBatch
+from explore.engines.simulation.compiled.draws import draw_threshold
 from explore.engines.simulation.compiled.failure_biasing import (
     STAGE_OVER,
     accrue,
@@ -24,17 +25,29 @@ from explore.engines.simulation.compiled.failure_biasing import (
 )
 from explore.engines.simulation.compiled.shapes import EXPONENTIAL, FIXED, LEAST_HAZARD, age_at, hazard_at
 
+# A winner is kept in the bits of a float, since between floats the compiler chooses without a branch.
+_FLOAT_BIT = 2**62
+
 
 @inline
-def enter(run: HistoryBatch, leaf: int, time: float) -> None:
-    calendar = run.calendar
+def enter(run: HistoryBatch, timer: int, time: float) -> None:
+    """Give the timer its leaf, with this time."""
+    calendar, winner, leaf = run.calendar, run.winner, run.leaf_of[timer]
     entry = run.leaves + leaf
-    calendar[entry] = time
+    first: float = np.int64(timer | _FLOAT_BIT).view(np.float64)
+    calendar[entry], winner[entry], run.leaf_timer[leaf] = time, first, timer
     while entry > 1:
-        other = calendar[entry ^ 1]
-        time = other if other < time else time
+        other_time, other = calendar[entry ^ 1], winner[entry ^ 1]
+        first = other if other_time < time else first
+        time = other_time if other_time < time else time
         entry >>= 1
-        calendar[entry] = time
+        calendar[entry], winner[entry] = time, first
+
+
+@inline
+def first_timer(run: HistoryBatch) -> int:
+    """The one whose time is `calendar[1]`, if that is finite."""
+    return _ordinal(run.winner[1]) - _FLOAT_BIT
 
 
 @inline
@@ -48,14 +61,13 @@ def first_leaf(run: HistoryBatch, limit: float) -> int:
 
 
 @inline
-def first_and_others(run: HistoryBatch) -> tuple[int, float]:
-    """The leaf that is due first, and the earliest time of all the others."""
-    calendar, entry, others = run.calendar, 1, _ordinal(math.inf)
-    while entry < run.leaves:
-        left, right = _ordinal(calendar[2 * entry]), _ordinal(calendar[2 * entry + 1])
-        others = min(others, max(left, right))
-        entry = 2 * entry + (left > right)
-    return entry - run.leaves, np.int64(others).view(np.float64)
+def first_of_others(run: HistoryBatch, timer: int) -> float:
+    """The earliest time in all leaves but the timer's."""
+    entry, others = run.leaves + run.leaf_of[timer], _ordinal(math.inf)
+    while entry > 1:
+        others = min(others, _ordinal(run.calendar[entry ^ 1]))
+        entry >>= 1
+    return np.int64(others).view(np.float64)
 
 
 @inline
@@ -76,6 +88,12 @@ def reschedule(run: HistoryBatch, timer: int, restarted: bool) -> None:
     if not (restarted or cyclic) and law == run.law_now[timer] and not (biased and _has_moved(run, timer)):
         return
     run.stirred[timer] = max(run.stirred[timer], RESTARTED if restarted else TOUCHED)
+    if run.ordinary[timer] and not biased and (restarted or run.shape_now[timer] == NONE):
+        if law == NONE:
+            stop_timer(run, timer)
+        else:
+            start_timer(run, timer, law)
+        return
     if cyclic or (run.period[timer] > 0 and law != NONE):
         run.quiet = 0  # it follows the time of day, so no two rounds of a loop are alike
     if run.law_now[timer] != NONE and (biased or not restarted):
@@ -90,13 +108,29 @@ def reschedule(run: HistoryBatch, timer: int, restarted: bool) -> None:
         law = _set_speeds(run, timer)
     run.law_now[timer] = law
     run.since[timer] = run.now
-    leaf = run.leaf_of[timer]
     if law != NONE:
-        run.leaf_timer[leaf] = timer
         due = _next_multiple(run, timer) if run.period[timer] > 0 else _due(run, timer, law, biased)
-        enter(run, leaf, unless_closing(run, timer, due))
-    elif run.leaf_timer[leaf] == timer:
-        enter(run, leaf, math.inf)
+        enter(run, timer, unless_closing(run, timer, due))
+    elif run.leaf_timer[run.leaf_of[timer]] == timer:
+        enter(run, timer, math.inf)
+
+
+@inline
+def start_timer(run: HistoryBatch, timer: int, law: int) -> None:
+    """An ordinary timer that is not biased starts from nothing."""
+    shape, length = run.law_shape[law], 1.0
+    if shape != FIXED:
+        run.quiet, length = 0, draw_threshold(run, timer, shape)
+    run.law_now[timer], run.shape_now[timer], run.age[timer], run.since[timer] = law, shape, 0.0, run.now
+    enter(run, timer, run.now + length * run.law_scale[law])
+
+
+@inline
+def stop_timer(run: HistoryBatch, timer: int) -> None:
+    """It is not biased, and its progress is thrown away."""
+    run.law_now[timer] = run.shape_now[timer] = NONE
+    if run.leaf_timer[run.leaf_of[timer]] == timer:
+        enter(run, timer, math.inf)
 
 
 @inline
@@ -200,7 +234,7 @@ def run_out_after(run: HistoryBatch, timer: int, hazard: float, more: float) -> 
     run.threshold[timer] = hazard + more
     left = more if shape == EXPONENTIAL else max(age_at(run, shape, hazard + more) - run.age[timer], 0.0)
     due = _time_to_age(run, timer, left) if run.cyclic[timer] else run.now + left * run.law_scale[run.law_now[timer]]
-    enter(run, run.leaf_of[timer], due)
+    enter(run, timer, due)
 
 
 def _next_multiple(run: HistoryBatch, timer: int) -> float:

@@ -5,14 +5,16 @@ import math
 from explore.engines.kernel.jit.compiler import inline
 from explore.engines.kernel.machine import ENDLESS_INSTANT, NONE, RESTARTED, UNTOUCHED
 from explore.engines.kernel.propagation import spread, touch
-from explore.engines.kernel.random_streams import scramble, uniform
+from explore.engines.kernel.random_streams import scramble
 from explore.engines.kernel.step import fire, settle, start
-from explore.engines.simulation.compiled.batch import AT_END, AT_FAILURE, CUT_SHORT, NODE_COLUMNS, HistoryBatch
+from explore.engines.simulation.compiled.batch import AT_END, AT_FAILURE, CUT_SHORT, NODE_COLUMNS, UNKNOWN, HistoryBatch
+from explore.engines.simulation.compiled.draws import coming_length, discard_blocks
 from explore.engines.simulation.compiled.event_calendar import (
     accrue_all,
     enter,
-    first_and_others,
     first_leaf,
+    first_of_others,
+    first_timer,
     hand_over,
     reschedule,
     slack,
@@ -27,8 +29,9 @@ from explore.engines.simulation.compiled.failure_biasing import (
     touch_scope,
 )
 from explore.engines.simulation.compiled.loop_skipping import FIRST_MARK, look_for_loop, system_downtime
+from explore.engines.simulation.compiled.memo import expect_step, note_step, play_back
 from explore.engines.simulation.compiled.perturbation import begin_leg, end_leg
-from explore.engines.simulation.compiled.shapes import FIXED, age_at
+from explore.engines.simulation.compiled.shapes import FIXED
 
 _GOES_ON = -1
 
@@ -48,6 +51,7 @@ def simulate(run: HistoryBatch) -> None:
 
 def open_streams(run: HistoryBatch) -> None:
     run.history_key = scramble(run.seed_key + scramble(run.first + run.done))
+    discard_blocks(run)
     for stream in range(run.streams):
         run.stream_position[stream] = 0
 
@@ -58,7 +62,6 @@ def clear_calendar(run: HistoryBatch) -> None:
         run.calendar[entry] = math.inf
     for timer in range(run.timers):
         run.law_now[timer] = run.shape_now[timer] = NONE
-        run.next_length[timer] = -1.0
         run.leaf_timer[run.leaf_of[timer]] = NONE
 
 
@@ -87,6 +90,8 @@ def _begin(run: HistoryBatch) -> None:
         run.start_is_fixed = run.choices == 0
         for slot in range(run.slots):
             run.start_state[slot] = run.state[slot]
+    for part in range(run.parts):
+        run.part_key[part] = UNKNOWN
     run.underway = True
     run.end = run.begin + run.length
     run.work_before = run.work
@@ -118,8 +123,10 @@ def _follow(run: HistoryBatch) -> int:
                 return AT_FAILURE
             if run.quiet >= FIRST_MARK:
                 look_for_loop(run)
-        if run.may_pass:
+        if run.may_pass and calendar[1] < math.inf and run.only_gate[first_timer(run)] != NONE:
             _pass_unfelt(run, most_work)
+        if run.memo_words > 0 and not run.biased and play_back(run, most_work):
+            continue
         if run.work >= most_work:
             return CUT_SHORT if run.work - run.work_before >= run.most_work else _GOES_ON
         time = calendar[1]
@@ -128,8 +135,7 @@ def _follow(run: HistoryBatch) -> int:
             if _reach_stop(run, time):
                 return AT_END
             continue
-        leaf = first_leaf(run, time + margin)
-        timer = run.leaf_timer[leaf]
+        timer = run.leaf_timer[first_leaf(run, time + margin)] if margin > 0 else first_timer(run)
         run.events += 1
         run.work += 1
         if time - margin > run.now:
@@ -140,7 +146,7 @@ def _follow(run: HistoryBatch) -> int:
             return _GOES_ON
         if run.quick[timer] > run.biased:
             run.last_timer, run.last_bias, run.quiet = timer, 1.0, 0
-            _flip(run, timer, leaf)
+            _flip(run, timer)
         else:
             _strike(run, timer)
 
@@ -153,28 +159,26 @@ def _strike(run: HistoryBatch, timer: int) -> None:
     law, marked = run.law_now[timer], run.marked_timer
     if run.timer_kind[timer] == run.timer_kind[marked] and run.timer_subject[timer] == run.timer_subject[marked]:
         run.marked_lengths += run.law_scale[law]
+    key = expect_step(run, timer) if run.memo_words > 0 and not run.biased else UNKNOWN
     fire(run, timer)
     fixed = run.law_shape[law] == FIXED and run.period[timer] == 0 and run.choices == 0
     run.quiet = run.quiet + 1 if fixed else 0
+    run.part_key[run.timer_part[timer]] = UNKNOWN
+    if key != UNKNOWN:
+        note_step(run, timer, key, fixed)
 
 
 @inline
-def _flip(run: HistoryBatch, timer: int, leaf: int) -> None:
-    """What `fire` and `reschedule` come to for a quick timer. Most events are such."""
-    successor, element = run.successor[timer], run.timer_subject[timer]
-    run.law_now[timer] = NONE
-    due = math.inf
-    if successor != NONE:
-        run.law_now[successor] = run.only_law[successor]
-        run.leaf_timer[leaf], run.since[successor] = successor, run.now
-        due = run.now + _coming_length(run, successor)
-    enter(run, leaf, due)
-    if successor != NONE:
-        run.next_length[successor] = _draw_length(run, successor)
-    up = run.timer_source[timer]
-    run.state[element] = 1 - up
-    run.state[run.first_up + element] = up
-    spread(run, run.first_up + element, 2 * up - 1)
+def _flip(run: HistoryBatch, timer: int) -> None:
+    """What `fire` and `reschedule` come to for a quick timer."""
+    successor = run.successor[timer]
+    if successor == NONE:
+        enter(run, timer, math.inf)
+    else:
+        enter(run, successor, run.now + coming_length(run, successor))
+        run.stream_position[successor] += 1
+    _turn_over(run, timer, run.now)
+    spread(run, run.first_up + run.timer_subject[timer], 2 * run.timer_source[timer] - 1)
     if run.pending > 0:
         settle(run)
         if run.error:
@@ -182,51 +186,50 @@ def _flip(run: HistoryBatch, timer: int, leaf: int) -> None:
 
 
 def _pass_unfelt(run: HistoryBatch, most_work: int) -> None:
-    """Take failures together with their repairs, for as long as nothing reacts to one, or happens before its repair.
+    """Take quick timers for as long as their gates stay as they are. In redundant equipment most events are such.
 
-    In redundant equipment most events are such, and they leave the state as it was.
+    A failure that is repaired before anything else happens leaves the whole state as it was, and goes with its repair.
     """
-    calendar, next_length, next_stop = run.calendar, run.next_length, run.next_stop
-    now, repair, passed, allowed = run.now, NONE, 0, most_work - run.work
+    state, next_stop, has_ties, biased = run.state, run.next_stop, run.tie_share > 0, run.biased
+    now, last, passed, allowed, to_total = run.now, NONE, 0, most_work - run.work, run.to_total
     while passed < allowed:
-        time = calendar[1]
-        leaf, others = first_and_others(run)
-        timer = run.leaf_timer[leaf]
-        link = run.only_link[timer] if time < next_stop else NONE
-        if link == NONE or run.quick[timer] <= run.biased:
+        time, timer = run.calendar[1], first_timer(run)
+        gate = run.only_gate[timer] if now < time < next_stop else NONE
+        if gate == NONE or (biased and run.quick[timer] == 1):
             break
-        gate = run.link_target[link]
-        total = run.state[gate + run.to_total] - run.link_weight[link]
-        if (run.gate_low[gate] <= total) & (total <= run.gate_high[gate]) != run.state[gate]:
+        successor, total = run.successor[timer], state[gate + to_total] + run.gate_change[timer]
+        if (run.gate_low[gate] <= total) & (total <= run.gate_high[gate]) != state[gate]:
             break
-        successor = run.successor[timer]
-        back = time + _coming_length(run, successor)
-        margin = slack(run, back) if run.tie_share > 0 else 0.0
-        if not now + margin < time < back - margin or back + margin >= min(others, next_stop):
+        due = time + coming_length(run, successor)
+        margin = slack(run, due) if has_ties else 0.0
+        if has_ties and not now + margin < time < first_of_others(run, timer) - margin:
             break
-        enter(run, leaf, back + _coming_length(run, timer))
-        now, repair, passed = back, successor, passed + 2
-        run.since[timer] = now
-        next_length[repair], next_length[timer] = _draw_length(run, repair), _draw_length(run, timer)
+        run.stream_position[successor] += 1
+        if run.soon_repaired[timer] and time + margin < due < min(first_of_others(run, timer), next_stop) - margin:
+            enter(run, timer, due + coming_length(run, timer))
+            run.stream_position[timer] += 1
+            run.since[timer] = due
+            now, last, passed = due, successor, passed + 2
+            continue
+        enter(run, successor, due)
+        _turn_over(run, timer, time)
+        state[gate + to_total] = total
+        now, last, passed = time, timer, passed + 1
     if passed:
-        run.now, run.last_timer, run.latest_timer, run.last_bias = now, repair, repair, 1.0
+        run.now, run.last_timer, run.latest_timer, run.last_bias = now, last, last, 1.0
         run.instant_events = run.quiet = 0
         run.events += passed
         run.work += passed
 
 
 @inline
-def _coming_length(run: HistoryBatch, timer: int) -> float:
-    """Whoever uses it up draws the next one, so that no event has to wait for a logarithm."""
-    if run.next_length[timer] < 0:
-        run.next_length[timer] = _draw_length(run, timer)
-    return run.next_length[timer]
-
-
-@inline
-def _draw_length(run: HistoryBatch, timer: int) -> float:
-    law = run.only_law[timer]
-    return run.law_scale[law] * age_at(run, run.law_shape[law], -math.log(uniform(run, timer)))
+def _turn_over(run: HistoryBatch, timer: int, now: float) -> None:
+    """Flip a quick timer's element, and let its successor run."""
+    successor, element, up = run.successor[timer], run.timer_subject[timer], run.timer_source[timer]
+    run.law_now[timer], run.part_key[run.timer_part[timer]] = NONE, UNKNOWN
+    run.state[element], run.state[run.first_up + element] = 1 - up, up
+    if successor != NONE:
+        run.law_now[successor], run.since[successor] = run.only_law[successor], now
 
 
 def stands_still(run: HistoryBatch, timer: int) -> bool:

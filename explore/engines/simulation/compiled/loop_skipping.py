@@ -110,5 +110,5 @@ def _skip(run: HistoryBatch) -> None:
             run.age[timer], run.since[timer] = age, run.now + stride
             if law != NONE:
                 left = max(age_at(run, run.shape_now[timer], run.threshold[timer]) - age, 0.0)
-                enter(run, run.leaf_of[timer], unless_closing(run, timer, run.now + stride + left * run.law_scale[law]))
+                enter(run, timer, unless_closing(run, timer, run.now + stride + left * run.law_scale[law]))
     run.now += stride

@@ -19,6 +19,8 @@ from explore.engines.kernel.random_streams import key_of
 from explore.engines.kernel.tables import build_tables
 from explore.engines.simulation.compiled.batch import HistoryBatch
 from explore.engines.simulation.compiled.event_loop import simulate
+from explore.engines.simulation.compiled.memo import Memos
+from explore.engines.simulation.compiled.parts import is_acted_on, part_fields
 from explore.engines.simulation.compiled.shapes import FIXED, shape_fields
 from explore.engines.simulation.statistics.samplers import Watch
 
@@ -72,7 +74,14 @@ class Program:
         fixed = [law.value for law in tables.laws if isinstance(law, Const)]
         streams = [*(timer.name for timer in tables.timers), *tables.chances, "the strategy"]
         fields |= self._cycle_fields() | self._quick_fields(fields["law_scale"])
+        fields |= part_fields(tables, has_cycle=bool(model.mission.cycle) and fields["silent_timer"] == NONE)
         fields |= {
+            "ordinary": [
+                not (timer.period or cyclic or timer.kind == codes.CYCLE)
+                for timer, cyclic in zip(tables.timers, fields["cyclic"], strict=True)
+            ],
+            "memo_words": 0,
+            "memo": (),
             "period": [timer.period for timer in tables.timers],
             "tie_share": 1e-12 if fixed else 0.0,
             # Late in a very long life, rounding must not swallow the difference between two short times.
@@ -84,6 +93,7 @@ class Program:
             "level_slot": [slot for slots in tables.levels.values() for slot in slots],
         }
         self.fields = HistoryBatch.as_arrays(fields)
+        self.memos = Memos(wanted=not all(fields["quick"]))
 
     def _laws_met(self, number: int) -> set[int]:
         model, timer, fields = self.model, self.tables.timers[number], self.tables.fields
@@ -143,22 +153,33 @@ class Program:
                 continue
             new_leaf[numbers[-1]] = int(len(numbers) == 1)
             simple = element.upkeep.hidden == 0 and fields["queue_of"][index] == NONE
+            simple &= not is_acted_on(self.tables, fields["first_up"] + index)  # the memo is the faster then
             for number, other in zip(numbers, reversed(numbers), strict=True):
                 quick[number] = simple and all(only_law[each] != NONE for each in numbers)
                 successor[number] = NONE if other == number else other
-        only_link = self._only_links(quick, successor, [scales[law] if law != NONE else 0.0 for law in only_law])
+        links = [
+            self._only_link(timer.index) if quick[number] and successor[number] != NONE else NONE
+            for number, timer in enumerate(timers)
+        ]
+        lengths = [scales[law] if law != NONE else 0.0 for law in only_law]
         return {
             "only_law": only_law,
-            "only_link": only_link,
-            "may_pass": any(link != NONE for link in only_link),
+            "only_scale": lengths,
+            "only_gate": [NONE if link == NONE else fields["link_target"][link] for link in links],
+            "gate_change": [
+                0 if link == NONE else fields["link_weight"][link] * (1 if timer.kind == codes.REPAIR else -1)
+                for link, timer in zip(links, timers, strict=True)
+            ],
+            "may_pass": any(link != NONE for link in links),
+            "soon_repaired": self._soon_repaired(quick, successor, lengths),
             "quick": quick,
             "successor": successor,
             "leaf_of": [leaves - 1 for leaves in accumulate(new_leaf)],
             "leaves": 1 << max(sum(new_leaf) - 1, 0).bit_length(),
         }
 
-    def _only_links(self, quick: list[int], successor: list[int], scales: list[float]) -> list[int]:
-        """By timer, the link of each failure that is worth passing over together with its repair."""
+    def _soon_repaired(self, quick: list[int], successor: list[int], scales: list[float]) -> list[bool]:
+        """By timer, whether it is a failure that is worth passing over together with its repair."""
         timers = self.tables.timers
         turns = {
             number: (scales[number], scales[successor[number]])
@@ -167,7 +188,7 @@ class Program:
         }
         failures = sum(1 / (life + repair) for life, repair in turns.values() if life + repair)
         passable = {number for number, (_, repair) in turns.items() if failures * repair < _FEW_FAILURES}
-        return [self._only_link(timer.index) if number in passable else NONE for number, timer in enumerate(timers)]
+        return [number in passable for number in range(len(timers))]
 
     def _only_link(self, element: int) -> int:
         fields = self.tables.fields
@@ -224,7 +245,8 @@ class Program:
         while run.done < run.count and run.work < most_work and not stop():
             run.pause_at = math.ceil(min(run.work + _WORK_BETWEEN_PAUSES, most_work))
             self.work_done -= run.work
-            kernel(run)
+            with self.memos.lend(run):
+                kernel(run)
             self.work_done += run.work
             if run.error == codes.ENDLESS_INSTANT:
                 raise self.tables.loop_fault(np.flatnonzero(np.asarray(run.looping)).tolist())

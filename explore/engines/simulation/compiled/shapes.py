@@ -21,9 +21,9 @@ EXPONENTIAL, FIXED, WEIBULL, UNIFORM, TABULATED = range(5)
 LEAST_HAZARD = 1e-300
 
 # A table has the logarithm of the age at even steps of asinh(log(hazard) / 8), for hazards from 1e-302 to 600.
-_STRETCH = 8.0
-_STEPS = 256
-_ORIGIN = 1321
+STRETCH = 8.0
+STEPS = 256
+ORIGIN = 1321
 _POINTS = 1510
 
 
@@ -43,7 +43,7 @@ class LawShapes(Record):
 
 @lru_cache(maxsize=256)
 def _tabulate(law: Law) -> Floats:
-    hazards = np.exp(_STRETCH * np.sinh((np.arange(_POINTS) - _ORIGIN) / _STEPS))
+    hazards = np.exp(STRETCH * np.sinh((np.arange(_POINTS) - ORIGIN) / STEPS))
     ages = law.age(hazards)
     log_ages = np.log(np.maximum(ages, 1e-304))
     rough = ~(np.abs(law.cumulative_hazard(ages) / hazards - 1) < 1e-9)  # far in a tail, `age` loses digits
@@ -82,7 +82,7 @@ def shape_fields(laws: Sequence[Law]) -> dict[str, Any]:
     }
 
 
-def _interpolate(shapes: LawShapes, first: int, position: float) -> float:
+def interpolate(shapes: LawShapes, first: int, position: float) -> float:
     """The cubic through the four nearest points."""
     point = min(max(int(position), 1), _POINTS - 3)
     x, at = position - point, first + point
@@ -106,8 +106,8 @@ def _other_age_at(shapes: LawShapes, shape: int, hazard: float) -> float:
         return math.pow(hazard, 1 / parameter)
     if form == UNIFORM:
         return parameter - (1 - parameter) * math.expm1(-hazard)
-    position = _ORIGIN + _STEPS * math.asinh(math.log(max(hazard, LEAST_HAZARD)) / _STRETCH)
-    return math.exp(_interpolate(shapes, shapes.first_point[shape], min(position, _POINTS - 1.0)))
+    position = ORIGIN + STEPS * math.asinh(math.log(max(hazard, LEAST_HAZARD)) / STRETCH)
+    return math.exp(interpolate(shapes, shapes.first_point[shape], min(position, _POINTS - 1.0)))
 
 
 def hazard_at(shapes: LawShapes, shape: int, age: float) -> float:
@@ -132,5 +132,5 @@ def hazard_at(shapes: LawShapes, shape: int, age: float) -> float:
     slope = shapes.log_age[first + high] - shapes.log_age[first + low]
     position = float(low)
     for _ in range(6):  # the chord is so near the cubic that each step gains two digits or more
-        position = min(max(position + (log_age - _interpolate(shapes, first, position)) / slope, low), high)
-    return math.exp(_STRETCH * math.sinh((position - _ORIGIN) / _STEPS))
+        position = min(max(position + (log_age - interpolate(shapes, first, position)) / slope, low), high)
+    return math.exp(STRETCH * math.sinh((position - ORIGIN) / STEPS))
