@@ -1,6 +1,7 @@
 """The compiled simulator: its speed beside RePyability and hand-written SimPy, and its reach into rare events."""
 
 import argparse
+import math
 import os
 import random
 import subprocess
@@ -43,42 +44,95 @@ TRACT = design(
     branches={"parallel": {"branch": 2}},
     tract={"series": {"group_device": 2, "line": 1, "branches": 1}},
 )
+WEAR_SHAPE, WEAR_SCALE, MTTR, STANDBY_RATE = 1.5, 40.0, 2.0, 0.1
+VOTE = design(
+    unit={"lifetime": {"law": "weibull", "shape": WEAR_SHAPE, "scale": WEAR_SCALE}, "mttr": MTTR},
+    vote={"parallel": {"unit": 5}, "need": 3},
+)
+STANDBY = design(unit=unit(STANDBY_RATE, MTTR), group={"standby": {"unit": 3}, "reserve": "cold"})
+
+
+def cluster(stations: int, by_rules: bool = False) -> dict[str, Any]:
+    """Two rooms of workstations, after Haverkort, Hermanns and Katoen (2000), with one repairer."""
+    needed, count = 3 * stations // 4, "count(left.left_station, right.right_station)"
+    units = {"backbone": (5000, 8), "left_switch": (4000, 4), "right_switch": (4000, 4)}
+    units |= {"left_station": (500, 0.5), "right_station": (500, 0.5)}
+    enough = "enough == 1" if by_rules else f"{count} >= {needed}"
+    joined = f"left_switch and right_switch and backbone and {enough}"
+    top: dict[str, object] = {"logic": f"(left and left_switch) or (right and right_switch) or ({joined})"}
+    if by_rules:
+        top["counters"] = {"enough": 1}
+        top["rules"] = {
+            "few": {"when": f"{count} < {needed}", "then": "enough = 0"},
+            "many": {"when": f"{count} >= {needed}", "then": "enough = 1"},
+        }
+    blocks = {
+        name: {"mtbf": mtbf, "mttr": mttr, "crew": "repairer", "priority": priority}
+        for priority, (name, (mtbf, mttr)) in enumerate(units.items())
+    }
+    rooms = {side: {"parallel": {f"{side}_station": stations}, "need": needed} for side in ("left", "right")}
+    return design(**blocks, **rooms, cluster=top) | {"mission": {"time": 2000}, "crews": {"repairer": 1}}
 
 
 def row(work: str, ours: str, peer: str, ratio: str, target: str) -> None:
     print(f"| {work} | {ours} | {peer} | {ratio} | {target} |", flush=True)
 
 
-def speed(availability: Callable[[int], float], histories: int) -> float:
-    """Histories a second, at the best of three. All contestants must agree on the answer."""
-    best = float("inf")
-    for _ in range(3):
-        started = time.perf_counter()
-        found = availability(histories)
-        best = min(best, time.perf_counter() - started)
-        assert abs((1 - found) / 0.0034909 - 1) < 0.2, found
-    return histories / best
+Contestant = tuple[Callable[[int], float], int]  # its unavailability from so many histories, and how many it gets
 
 
-def ours(threads: int, histories: int) -> float:
-    request = Request(("mean_availability",), EngineSettings(histories=histories, threads=threads))
-    return simulate.solve(load(TRACT).model, request).measures["mean_availability"].value
+def race(*contestants: Contestant, clock: Callable[[], float] = time.process_time) -> list[float]:
+    """Histories a second, at the best of five rounds in which they take turns. All must agree on the answer."""
+    speeds = [0.0] * len(contestants)
+    for _ in range(5):
+        found = []
+        for number, (unavailability, histories) in enumerate(contestants):
+            started = clock()
+            found.append(unavailability(histories))
+            speeds[number] = max(speeds[number], histories / (clock() - started))
+        assert max(found) < 1.2 * min(found), found
+    return speeds
 
 
-def repyability(histories: int) -> float:
-    from repyability import NonRepairable, RepairableRBD
-    from surpyval import Exponential
+def ours(source: dict[str, Any], threads: int = 1) -> Callable[[int], float]:
+    model = load(source).model
 
-    elements = {"first": GROUP_DEVICE, "second": GROUP_DEVICE, "line": LINE, "left": BRANCH, "right": BRANCH}
+    def unavailability(histories: int) -> float:
+        request = Request(("mean_availability",), EngineSettings(histories=histories, threads=threads))
+        return 1 - simulate.solve(model, request).measures["mean_availability"].value
+
+    return unavailability
+
+
+def peer_diagrams() -> list[Any]:
+    """The tract, the vote and the standby group, for RePyability."""
+    from repyability import RepairableRBD
+    from surpyval import Exponential, Weibull
+
+    def element(rate: float, mttr: float) -> dict[str, Any]:
+        return {"reliability": Exponential.from_params([rate]), "repairability": Exponential.from_params([1 / mttr])}
+
+    tract = {"first": GROUP_DEVICE, "second": GROUP_DEVICE, "line": LINE, "left": BRANCH, "right": BRANCH}
     edges = [*pairwise(["in", "first", "second", "line", "left", "out"]), ("line", "right"), ("right", "out")]
-    components = {
-        name: NonRepairable(Exponential.from_params([rate]), Exponential.from_params([1 / mttr]))
-        for name, (rate, mttr) in elements.items()
-    }
-    result = RepairableRBD(edges, components).availability(
-        MISSION, mc_samples=histories, seed=1, engine="numba", control_variate=False, conditional=False, n_jobs=1
+    wearing = element(1, MTTR) | {"reliability": Weibull.from_params([WEAR_SCALE, WEAR_SHAPE])}
+    group = element(STANDBY_RATE, MTTR) | {"standby": {"units": 3}}
+    return [
+        RepairableRBD(edges, {name: element(*figures) for name, figures in tract.items()}),
+        RepairableRBD(
+            [edge for name in "abcde" for edge in pairwise(["in", name, "out"])],
+            dict.fromkeys("abcde", wearing),
+            k={"out": 3},
+        ),
+        RepairableRBD([("in", "group"), ("group", "out")], {"group": group}),
+    ]
+
+
+def repyability(diagram: Any, histories: int) -> float:
+    """By its fastest engine, with all that it can leave out left out."""
+    result = diagram.availability(
+        MISSION, mc_samples=histories, seed=1, engine="numba", control_variate=False, conditional=False, curve_points=1
     )
-    return float(result.system_uptime) / (histories * MISSION)
+    return 1 - float(result.system_uptime) / (histories * MISSION)
 
 
 class HandWrittenTract:
@@ -109,35 +163,48 @@ class HandWrittenTract:
 
 def hand_written(histories: int) -> float:
     draws = random.Random(1)
-    return 1 - sum(HandWrittenTract(draws).downtime for _ in range(histories)) / (histories * MISSION)
+    return sum(HandWrittenTract(draws).downtime for _ in range(histories)) / (histories * MISSION)
 
 
 def throughput() -> None:
-    one = speed(partial(ours, 1), 200_000)
-    for name, peer, histories, target in (
-        ("RePyability (numba)", repyability, 20_000, "4×"),
-        ("hand-written SimPy", hand_written, 1000, "70×"),
-    ):
-        theirs = speed(peer, histories)
-        row(
-            "two-branch tract, histories/s",
-            f"{one:,.0f}",
-            f"{name}: {theirs:,.0f}",
-            f"{one / theirs:.1f}×",
-            f"≥ {target}",
-        )
-    two = speed(partial(ours, 2), 400_000)
+    designs = {"two-branch tract": TRACT, "repaired 3 of 5, Weibull lives": VOTE, "repaired cold standby of 3": STANDBY}
+    for (name, source), diagram in zip(designs.items(), peer_diagrams(), strict=True):
+        one, theirs = race((ours(source), 80_000), (partial(repyability, diagram), 20_000))
+        row(f"{name}, histories/s", f"{one:,.0f}", f"RePyability: {theirs:,.0f}", f"{one / theirs:.1f}×", "≥ 4×")
+
+
+def tract() -> None:
+    one, plain, two = race(
+        (ours(TRACT), 200_000), (hand_written, 1000), (ours(TRACT, threads=2), 400_000), clock=time.perf_counter
+    )
+    peer = f"hand-written SimPy: {plain:,.0f}"
+    row("two-branch tract, histories/s", f"{one:,.0f}", peer, f"{one / plain:.1f}×", "≥ 70×")
     row("the same on two threads", f"{two:,.0f}", f"one thread: {one:,.0f}", f"{two / one:.2f}×", "≥ 1.8×")
 
 
-def event_cost(elements: int, stage: dict[str, object]) -> float:
-    """Nanoseconds, in a series of redundant pairs."""
-    model = load(design(unit=unit(0.02, 1), stage=stage, line={"series": {"stage": elements // 2}})).model
-    program = Program(model, seed=1)
-    run = program.prepare(Question(MISSION), 0, np.zeros(200_000 // elements))
-    started = time.process_time()
-    program.execute(run, lambda: False)
-    return (time.process_time() - started) / run.events * 1e9
+def event_costs(*sources: dict[str, Any]) -> list[float]:
+    """Nanoseconds, at the best of five rounds of two million events each, in which the designs take turns."""
+    programs = [Program(load(source).model, seed=1) for source in sources]
+    costs, counts, first = [math.inf] * len(programs), [10] * len(programs), 0
+    for _ in range(6):  # the first finds out how many histories that is
+        for number, program in enumerate(programs):
+            started = time.process_time()
+            run = program.prepare(Question(program.model.mission.time), first, np.zeros(counts[number]))
+            program.execute(run, lambda: False)
+            costs[number] = min(costs[number], (time.process_time() - started) / run.events * 1e9)
+            counts[number], first = math.ceil(2e6 * run.count / run.events), first + run.count
+    return costs
+
+
+def clusters() -> None:
+    designs = {
+        "the cluster, 16 stations a room": cluster(16),
+        "the same, counted by rules": cluster(16, by_rules=True),
+        "the cluster, 64 stations a room": cluster(64),
+    }
+    vote, *costs = event_costs(VOTE, *designs.values())
+    for name, cost, target in zip(designs, costs, ("≤ 3×", "", ""), strict=True):
+        row(f"one event of {name}", f"{cost:.0f} ns", f"of the 3 of 5: {vote:.0f} ns", f"{cost / vote:.2f}×", target)
 
 
 def scaling() -> None:
@@ -146,7 +213,8 @@ def scaling() -> None:
         "cold standby": {"standby": {"unit": 2}, "reserve": "cold"},
     }
     for name, stage in stages.items():
-        small, large = (min(event_cost(elements, stage) for _ in range(2)) for elements in (100, 1000))
+        lines = (design(unit=unit(0.02, 1), stage=stage, line={"series": {"stage": pairs}}) for pairs in (50, 500))
+        small, large = event_costs(*lines)
         row(
             f"one event among 1,000 elements, {name}",
             f"{large:.0f} ns",
@@ -225,6 +293,8 @@ def main() -> None:
     parser.parse_args()
     load_kernel(no_progress)
     throughput()
+    tract()
+    clusters()
     scaling()
     rare_events()
     start_up()
