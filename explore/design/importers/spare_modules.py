@@ -27,8 +27,10 @@ class SpareModules:
                 for child in gate.inputs:
                     self.parents[child].append(gate)
         self._spare_gates = [gate for gate in tree.of_kind("spare") if gate.name in self.used]
-        # For each name in a sleeping module, the spare gate's input that stands for the module.
-        self.sleeps_with = self._sleepers() if self._spare_gates else {}
+        # For each name in a module that is not connected to the top, the spare gate's input that stands for the module.
+        self.heads = self._heads() if self._spare_gates else {}
+        # The same, for the modules that are asleep.
+        self.sleeps_with = self._sleepers()
         # The names at or beneath which something fails more slowly while it is dormant.
         self.slowed: set[str] = set()
         for name in tree.order if self.sleeps_with else ():
@@ -88,15 +90,18 @@ class SpareModules:
         """Whether the name follows this parent's waiting: the input of a spare gate follows only spare gates."""
         return parent.kind == "spare" or all(other.kind != "spare" for other in self.parents[name])
 
-    def _sleepers(self) -> dict[str, str]:
-        heads = dict.fromkeys(child for gate in self._spare_gates for child in gate.inputs)
+    def _heads(self) -> dict[str, str]:
         awake = self._connected(self.tree.top)
         modules: dict[str, str] = {}
-        for head in heads:
+        for head in (child for gate in self._spare_gates for child in gate.inputs):
             if head not in awake and head not in modules:
                 modules |= dict.fromkeys(self._connected(head), head)
+        return modules
+
+    def _sleepers(self) -> dict[str, str]:
+        modules, heads = self.heads, [child for gate in self._spare_gates for child in gate.inputs]
         woken: set[str] = set()
-        for name in reversed(self.tree.order):
+        for name in reversed(self.tree.order) if modules else ():
             gate = self.tree.gates.get(name)
             if gate and gate.kind == "spare" and name in self.used and (name not in modules or modules[name] in woken):
                 woken.add(gate.inputs[0])

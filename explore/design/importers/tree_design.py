@@ -9,6 +9,7 @@ from explore.design.importers.galileo import Event, FaultTree, Gate, Lifetime
 from explore.design.importers.restrictions import Restrictions, bracketed
 from explore.design.importers.source import Names
 from explore.design.importers.spare_modules import SpareModules
+from explore.design.importers.static_dependencies import without_static_dependencies
 from explore.design.problems import shown
 from explore.design.sources.yaml_reading import Imported
 
@@ -23,7 +24,7 @@ class TreeWriter:
     """The translation of one fault tree into the keys of a design."""
 
     def __init__(self, tree: FaultTree) -> None:
-        self.tree = tree
+        self.tree = tree = without_static_dependencies(tree)
         self.modules = SpareModules(tree)
         self.names = Names([*tree.events, *tree.gates])
         self.reserves = {gate.name: self._reserve(gate) for gate in tree.of_kind("spare")}

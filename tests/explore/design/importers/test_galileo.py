@@ -105,6 +105,16 @@ TREES = {
     ),
     "fdep": (f"T and A B; F fdep C A B; {ABC}", C + (1 - C) * A * B),
     "fdep as an input": (f"T and F A; F fdep C A; {ABC}", failed(4)),
+    "a dependent as the top and as a trigger": (f"T lambda=0; F fdep A T; K fdep B A; {ABC}", C),
+    "dependencies in a loop": (f"T and A B; F fdep A B; K fdep B A; {ABC}", C),
+    "a trigger inside a spare leaves it dormant": (
+        f"T or S D; S wsp A G; G and B C; F fdep B D; D lambda=0; {COLD}",
+        in_turn(1, 2),
+    ),
+    "a dependent keeps its order through another": (
+        "T por A C; F fdep A B; K fdep B C; A lambda=1; B lambda=0; C lambda=0;",
+        A,
+    ),
     "a gate as the trigger": (f"T or D; G and A B; F fdep G D; D lambda=0; {ABC}", A * B),
     "a trigger comes before its dependent": ("T pand B A; F fdep A B; A lambda=1; B lambda=0;", 0),
     "dependents go from the left": ("T pand B C; F fdep A B C; A lambda=1; B lambda=0; C lambda=0;", A),
@@ -133,6 +143,18 @@ def test_tree_has_its_closed_form(body, expected):
 def test_repair_under_static_gates():
     body = "T and A B; A lambda=1 repair=9; B lambda=2 repair=6;"
     assert solved(body, "unavailability") == pytest.approx(0.1 * 0.25, rel=1e-9)
+
+
+def test_a_trigger_of_many_static_dependents_needs_no_chain():
+    names = [f"E{number}" for number in range(40)]
+    events = "".join(f"{name} lambda={number + 3};" for number, name in enumerate(names))
+    body = f"T and {' '.join(names)}; F fdep A {' '.join(names)}; A lambda=1; {events}"
+    assert solved(body) == pytest.approx(A + (1 - A) * math.prod(map(failed, range(3, 43))), rel=1e-9)
+
+
+def test_a_line_of_dependencies_may_be_longer_than_gates_can_nest():
+    line = "".join(f"F{number} fdep E{number + 1} E{number}; E{number} lambda=0;" for number in range(110))
+    assert solved(f"T or E0; {line} E110 lambda=1;") == pytest.approx(A, rel=1e-9)
 
 
 def test_general_laws_wait_for_their_turn():
@@ -225,6 +247,7 @@ REFUSALS = [
     ("T or A; G wsp B A;", "feeds nothing"),
     ("T wsp A G H; G or B D; H or C D; D lambda=1 dorm=0;", "dorm=1"),
     ("T or G H; G wsp A M; M wsp B D; H wsp C D; D lambda=1 dorm=0;", "different times"),
+    ("T or S C; S wsp A D; G or D B; F fdep B C; K pdep=0.5 G C; D lambda=1 dorm=0;", "ties the spare"),
     ("T or G; S seq A G; G pand B C;", "a dynamic gate"),
 ]
 
