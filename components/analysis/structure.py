@@ -1,7 +1,7 @@
 """Static structure: the groups that are Boolean functions of their inputs, and depth-first walks over them."""
 
-from collections import deque
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Collection
 
 from components.model.conditions import Up, readings
 from components.model.core import Group, Logic, Model, Network, Standby
@@ -30,7 +30,7 @@ def outwards(network: Network) -> list[tuple[int, int, int]]:
 
 
 def walk(model: Model, root: int, is_leaf: Callable[[int], bool]) -> tuple[list[int], list[int]]:
-    """The gates from `root` down, inputs first, and the leaves as they are met: a good order for variables."""
+    """The gates from `root` down, inputs first, and the leaves as they are met."""
     gates: list[int] = []
     leaves: list[int] = []
     seen: set[int] = set()
@@ -51,3 +51,15 @@ def walk(model: Model, root: int, is_leaf: Callable[[int], bool]) -> tuple[list[
             stack.append((node, True))
             stack.extend((member, False) for member in reversed(inputs))
     return gates, leaves
+
+
+def by_name(model: Model, nodes: Collection[int]) -> list[int]:
+    """The nodes in an order that does not depend on the file's. Nameless ones go by the first element beneath them."""
+    paths = Counter(model.nodes[node].path for node in nodes)
+
+    def name(node: int) -> tuple[str, str]:
+        path = model.nodes[node].path
+        beneath = model.beneath([node]) if paths[path] > 1 else ()
+        return path, min((model.nodes[element].path for element in beneath), default="")
+
+    return sorted(nodes, key=name)

@@ -4,6 +4,7 @@ In a coherent system that is Pr(the node is critical), which the chain rule give
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
@@ -14,9 +15,13 @@ from components.model.core import Model, Vote
 from components.model.laws import Floats
 from explore.design.options import EngineSettings
 from explore.engines.answers import EngineError
-from explore.engines.exact.combinatorial.bdd import Bdd
-from explore.engines.exact.combinatorial.bdd_probability import BddPart, Layers, Wiring
+from explore.engines.exact.combinatorial.bdd import Bdd, too_large
+from explore.engines.exact.combinatorial.bdd_bounds import BoundedPart
+from explore.engines.exact.combinatorial.bdd_probability import BddPart, Diagram
+from explore.engines.exact.combinatorial.construction import Wiring
 from explore.engines.exact.combinatorial.k_out_of_n import KOutOfN, Tally
+from explore.engines.exact.combinatorial.layers import Layers, by_times
+from explore.engines.exact.combinatorial.rewriting import Module, leaves_of
 from explore.engines.exact.ctmc.solution import IncompleteError
 from explore.engines.exact.ctmc.state_encoding import too_many_ticks
 from explore.engines.exact.ctmc.truncation import MODEST_WORK, CtmcPart
@@ -28,7 +33,7 @@ from explore.engines.exact.planner import Planner, View
 from explore.engines.exact.solvers import SOLVERS
 
 _PRECISION = 1e-4  # of chains that are too large to be complete
-_MOST_RECOMPILED = 300_000  # diagram nodes, over all the gates of one module
+_MOST_RECOMPILED = 300_000  # steps of a diagram, over all the gates of one module
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +68,8 @@ def birnbaum_importance(
         while (loose := _loose_chain(plan, query)) is not None:
             if not plan.grow(MODEST_WORK, to_complete=False):
                 raise loose.too_large()
+        if any(isinstance(part, BoundedPart) for part in plan.parts):
+            raise too_large(plan.path)
         if times is None and plan.periodic.total() > 1:
             raise too_many_ticks(plan.path)
         signals = plan.all_signals(query)
@@ -107,10 +114,8 @@ def _inside(
     """The nodes just within a module, each with its signal and its effect on the module."""
     part, group = planner.parts.get((module, view)), planner.model.groups.get(module)
     if (wiring := planner.wirings.get((module, view))) and isinstance(part, BddPart):
-        inputs = [signals[used] for used in part.inputs]
-        effects = _leaf_effects(part, inputs, query.size)
-        yield from ((leaf, inputs[variable], effects[variable]) for leaf, variable in wiring.modules.items())
-        yield from _gate_effects(planner.model, module, wiring, part, inputs, query)
+        yield from _leaf_effects(wiring, part, signals, query.size)
+        yield from _gate_effects(planner.model, wiring, part.diagram.layers.size, signals, query)
     elif part is not None and group is not None and isinstance(group.structure, Vote):
         members = [planner.parts.get((member, view)) for member in group.structure.members]
         parts = [member for member in members if member is not None and member in signals]
@@ -142,43 +147,53 @@ def _cases(bdd: Bdd, if_down: int, if_up: int) -> list[int]:
     return [bdd.ite(one, other, DOWN) for one in sides[0] for other in sides[1]]
 
 
-def _leaf_effects(part: BddPart, inputs: Sequence[Signal], size: int) -> Floats:
-    """For each variable that has two values: its nodes decide some paths, and the others pass it by."""
-    bdd, layers = part.bdd, part.layers
-    binary = {v: nodes for v, nodes in layers.nodes.items() if len(inputs[v].chances) == 2}
-    cases = {v: [case for node in nodes for case in _cases(bdd, *bdd.children[node])] for v, nodes in binary.items()}
-    case_layers = Layers(bdd, (case for own in cases.values() for case in own))
-    case_chances, chances = case_layers.chances(inputs, size)[:, UP], layers.chances(inputs, size)
-    effects = np.zeros((len(inputs), 2, 2, size))
-    reach = np.zeros((len(layers.rows), size))
-    reach[layers.rows[part.root]] = 1
-    for variable in range(len(inputs)):
-        rows = layers.find(layers.nodes.get(variable, ()))
-        here, reach[rows] = reach[rows], 0
-        open_rows = np.flatnonzero(reach.any(axis=1))
-        passing = np.einsum("nt,nst->st", reach[open_rows], chances[open_rows])
-        effects[variable, DOWN, DOWN], effects[variable, UP, UP] = passing
-        if variable in cases:
-            decided = case_chances[case_layers.find(cases[variable])].reshape(len(rows), 2, 2, size)
-            effects[variable] += np.einsum("nt,nabt->abt", here, decided)
-        for node, arriving in zip(layers.nodes.get(variable, ()), here, strict=True):
-            np.add.at(reach, layers.find(bdd.children[node]), arriving * inputs[variable].chances)
-    return effects
+def _leaf_effects(
+    wiring: Wiring, part: BddPart, signals: dict[Part, Signal], size: int
+) -> Iterator[tuple[int, Signal, Effect]]:
+    """Through the diagram to its variables, and through those that are votes to their members."""
+    effects = part.effects([signals[used].chances for used in part.inputs], size)
+    stack = list(zip(wiring.layout.variables, effects, strict=True))
+    while stack:
+        variable, effect = stack.pop()
+        if isinstance(variable, Module):
+            members = [wiring.parts[member] for member in variable.members]
+            by_part = _member_effects(KOutOfN(members, variable.need), signals, size)
+            stack += [(member, _chain_rule(by_part[wiring.parts[member]], effect)) for member in variable.members]
+        elif variable not in wiring.layout.outputs:
+            yield wiring.leaves[variable], signals[wiring.parts[variable]], effect
 
 
 def _gate_effects(
-    model: Model, module: int, wiring: Wiring, part: BddPart, inputs: Sequence[Signal], query: Query
+    model: Model, wiring: Wiring, size: int, signals: dict[Part, Signal], query: Query
 ) -> Iterator[tuple[int, Signal, Effect]]:
-    """Gates that share something with others are held down and up in turn, as far as that is cheap."""
-    bdd, functions = wiring.bdd, wiring.functions
-    allowed = _MOST_RECOMPILED // (len(bdd.variables) + len(functions))
-    for position in reversed(range(len(wiring.gates) - 1)[-allowed:] if allowed else ()):
-        gate, later = wiring.gates[position], wiring.gates[position + 1 :]
-        try:
-            held = [bdd.compile(model, later, functions | {gate: value})[module] for value in (DOWN, UP)]
-            own = BddPart(bdd, functions[gate], part.inputs)
-            cases, signal = _cases(bdd, *held), own.signal(query, inputs)
-        except EngineError:
-            return
-        layers = Layers(bdd, cases)
-        yield gate, signal, layers.chances(inputs, query.size)[layers.find(cases), UP].reshape(2, 2, -1)
+    """Gates that share something with others are held down and up in turn, as far as that is cheap.
+
+    They are gone from the rewritten circuit, so this takes a diagram of its own, of about the `size` of the module's.
+    """
+    *inner, module = wiring.gates
+    allowed = _MOST_RECOMPILED // (size + len(wiring.gates) + len(wiring.leaves))
+    if not (inner and allowed):
+        return
+    bdd = Bdd(model.nodes[module].path, _MOST_RECOMPILED)
+    order = [leaf for variable in wiring.layout.variables for leaf in leaves_of(variable)]
+    ranks, parts = {leaf: rank for rank, leaf in enumerate(order)}, [wiring.parts[leaf] for leaf in order]
+    inputs, leaves = [signals[part] for part in parts], {}
+    for leaf, node in enumerate(wiring.leaves):
+        first, values = wiring.layout.outputs.get(leaf) or (leaf, (DOWN, UP))
+        leaves[node] = bdd.node(ranks[first], values)
+    with suppress(EngineError):
+        functions = bdd.compile(model, wiring.gates, leaves)
+        for position in reversed(range(len(inner))[-allowed:]):
+            gate, above = inner[position], {inner[position]: None}
+            for later in wiring.gates[position + 1 :]:
+                if not above.keys().isdisjoint(model.groups[later].inputs):
+                    above[later] = None
+            del above[gate]
+            held = [bdd.compile(model, above, functions | {gate: value})[module] for value in (DOWN, UP)]
+            signal = BddPart(bdd.path, Diagram.of(bdd, functions[gate]), parts).signal(query, inputs)
+            yield gate, signal, _chances_up(bdd, _cases(bdd, *held), inputs, query.size).reshape(2, 2, -1)
+
+
+def _chances_up(bdd: Bdd, functions: list[int], inputs: Sequence[Signal], size: int) -> Floats:
+    layers, rows = Layers.of(bdd, functions)
+    return by_times(lambda *own: layers.chances(*own)[rows, UP], [own.chances for own in inputs], size, layers.size)

@@ -1,21 +1,26 @@
 """The solver for static structure over modules and small clusters: one decision diagram (Rauzy 1993)."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from functools import partial
 
-from components.analysis.structure import is_static, walk
+from components.analysis.structure import by_name, is_static, walk
 from components.analysis.submodels import cut
-from explore.engines.exact.combinatorial.bdd import Bdd
-from explore.engines.exact.combinatorial.bdd_probability import BddPart, Wiring
+from explore.engines.exact.combinatorial.bdd_bounds import BoundedPart
+from explore.engines.exact.combinatorial.bdd_probability import BddPart
+from explore.engines.exact.combinatorial.circuit import Circuit
+from explore.engines.exact.combinatorial.construction import Output, Structure, Wiring, build
+from explore.engines.exact.combinatorial.k_out_of_n import KOutOfN
+from explore.engines.exact.combinatorial.rewriting import Module
 from explore.engines.exact.ctmc.chain import CTMC_TAKES
 from explore.engines.exact.ctmc.truncation import MODEST_WORK, WHOLE_STATES, CtmcPart
-from explore.engines.exact.parts import DOWN, UP, Part
+from explore.engines.exact.parts import Part
 from explore.engines.exact.planner import Planner, Recipe, View
 
 # A cluster with more outputs, or more of their combinations, is better solved together with the structure above it.
 _MOST_OUTPUTS = 10
 _MOST_VALUES = 64
+_MOST_STEPS = 30_000_000  # of building a diagram, in all its orders together
+_BOUNDING_STEPS = 10_000_000  # of building two smaller ones instead
 
 
 def clusters(planner: Planner, module: int) -> dict[int, int] | None:
@@ -47,30 +52,42 @@ def static_gates(planner: Planner, module: int) -> list[int] | None:
 
 def decision_diagram(planner: Planner, module: int, view: View) -> Recipe:
     """Each inner module is a binary variable, and each cluster one with a value for each combination of its outputs."""
-    labels = clusters(planner, module) or {}
-    gates, leaves = _over_clusters(planner, module, labels)
-    variables: dict[int, list[int]] = defaultdict(list)
-    for leaf in leaves:
-        variables[labels.get(leaf, leaf)].append(leaf)
-    bdd = Bdd(planner.model.nodes[module].path)
-    inputs: list[Part] = []
-    functions, modules = {}, {}
-    for variable, outputs in enumerate(variables.values()):
-        values: Sequence[int] = (DOWN, UP)
-        if outputs[0] not in labels:
-            modules[outputs[0]] = variable
-            inputs.append((yield outputs[0], view))
-        elif cluster := _cluster(planner, module, outputs, {*leaves} - {*outputs}, view):
-            values = cluster.chain.outputs
-            inputs.append(cluster)
+    model, labels = planner.model, clusters(planner, module) or {}
+    gates, met = _over_clusters(planner, module, labels)
+    leaves = by_name(model, met)
+    numbers = {node: leaf for leaf, node in enumerate(leaves)}
+    sources: dict[int, list[int]] = defaultdict(list)
+    for node in met:
+        sources[labels.get(node, node)].append(node)
+    parts: dict[Module | int, Part] = {}
+    outputs: dict[int, Output] = {}
+    for nodes in sources.values():
+        first = numbers[nodes[0]]
+        if nodes[0] not in labels:
+            parts[first] = yield nodes[0], view
+        elif cluster := _cluster(planner, module, nodes, {*leaves} - {*nodes}, view):
+            parts[first] = cluster
+            for bit, node in enumerate(nodes):
+                outputs[numbers[node]] = Output(first, tuple(value >> bit & 1 for value in cluster.chain.outputs))
         else:
             return None
-        for bit, output in enumerate(outputs):
-            functions[output] = bdd.node(variable, tuple(value >> bit & 1 for value in values))
-    functions = bdd.compile(planner.model, gates, functions)
-    planner.wirings[module, view] = Wiring(bdd, gates, functions, modules)
-    key = functions[module], tuple(bdd.variables), tuple(bdd.children), tuple(map(id, inputs))
-    return planner.once(key, partial(BddPart, bdd, functions[module], inputs))
+    circuit, path = Circuit(len(leaves)), model.nodes[module].path
+    structure = Structure.of(circuit, circuit.read(model, gates, leaves)[module], outputs)
+    built = build(path, structure, _MOST_STEPS)
+    planner.wirings[module, view] = Wiring(gates, leaves, built.layout, parts)
+
+    def part_of(variable: Module | int) -> Part:
+        if isinstance(variable, Module):
+            members = [part_of(member) for member in variable.members]
+            key = variable.need, tuple(sorted(map(id, members)))
+            parts[variable] = planner.once(key, partial(KOutOfN, members, variable.need))
+        return parts[variable]
+
+    inputs = [part_of(variable) for variable in built.layout.variables]
+    key = built.layout, tuple(map(id, inputs))
+    if built.diagram is None:
+        return planner.once(key, partial(BoundedPart, path, built.layout, inputs, _BOUNDING_STEPS))
+    return planner.once(key, partial(BddPart, path, built.diagram, inputs))
 
 
 def _cluster(planner: Planner, module: int, outputs: list[int], others: set[int], view: View) -> CtmcPart | None:

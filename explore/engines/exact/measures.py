@@ -10,6 +10,7 @@ from components.model.laws import Floats
 from components.model.measures import MEASURES, Reward
 from components.text import Text
 from explore.engines.answers import Curve, EngineError, Estimate, Method
+from explore.engines.exact.combinatorial.bdd_bounds import BoundedPart
 from explore.engines.exact.combinatorial.bdd_probability import BddPart
 from explore.engines.exact.ctmc.solution import ROUNDING, IncompleteError
 from explore.engines.exact.ctmc.state_encoding import too_many_ticks
@@ -151,7 +152,7 @@ def ticks_may_fail(plan: Plan) -> bool:
     if plan.periodic.total() < 2:
         return False
     moves = {(part, move) for part in plan.chains for move in part.chain.tick_moves}
-    if any(isinstance(part, BddPart) and not part.is_monotone for part in plan.parts):
+    if any(isinstance(part, BddPart | BoundedPart) and not part.is_monotone for part in plan.parts):
         return bool(moves)
     return any(len(part.chain.outputs) != 2 or move != RISE for part, move in moves)
 

@@ -13,7 +13,7 @@ from components.model.conditions import InPhase, Not
 from components.model.core import Group, Logic, Model, Node
 from components.model.laws import Floats
 from explore.engines.exact.combinatorial.bdd import Bdd
-from explore.engines.exact.combinatorial.bdd_probability import BddPart, Layers
+from explore.engines.exact.combinatorial.bdd_probability import BddPart, Diagram
 from explore.engines.exact.combinatorial.closed_forms import PhaseSchedule
 from explore.engines.exact.numerics.timetable import SAME_INSTANT, distinct, just_before
 from explore.engines.exact.parts import DOWN, FALL, RISE, UP, Move, Part, Query, RecurrentClasses, Signal
@@ -41,19 +41,21 @@ class PhasedMission(Part):
         self.schedule, self.path = PhaseSchedule(model.mission, cycled=True), model.nodes[gates[-1]].path
         bdd = Bdd(self.path)
         parts = list(leaves.values())
-        self._by_mode = [BddPart(bdd, self._in_mode(bdd, mode, 0, 1), parts) for mode in set(self.schedule.modes)]
-        always = bdd.at_least(len(self._by_mode), [structure.root for structure in self._by_mode])
-        self.inner = Plan(BddPart(bdd, always, parts), self.path, model.mission)
+        each = [self._in_mode(bdd, mode, 0, 1) for mode in set(self.schedule.modes)]
+        self._by_mode = [BddPart(self.path, Diagram.of(bdd, function), parts) for function in each]
+        always = Diagram.of(bdd, bdd.at_least(len(each), each))
+        self.inner = Plan(BddPart(self.path, always, parts), self.path, model.mission)
         self.pace, self.cost = self.inner.root.pace, self.inner.cost * len(self._by_mode) + 10
         self.states = max((part.states for part in self.inner.parts), default=0)
         self.clocks = (*self.schedule.clocks, *(clock for part in self.inner.parts for clock in part.clocks))
-        self._diagrams: dict[tuple[int, ...], tuple[Layers, int]] = {}
+        self._diagrams: dict[tuple[int, ...], Diagram] = {}
 
     @property
     def applies(self) -> bool:
         """Whether its parts are exact, and nothing but a change of mode can bring it back up."""
         moves = [part.moves for part in (*self.inner.parts, *self.leaves.values(), *self._by_mode)]
         exact = all(part.builder is None for part in self.inner.chains) and not self.inner.numerical
+        exact &= not self.inner.bounded
         return exact and not any(RISE in own for own in moves[len(self.inner.parts) :])
 
     @property
@@ -76,13 +78,11 @@ class PhasedMission(Part):
         functions |= {test: UP if (own == mode) == wanted else DOWN for test, (own, wanted) in self.tests.items()}
         return bdd.compile(self.model, self.gates, functions)[self.gates[-1]]
 
-    def _diagram(self, modes: tuple[int, ...]) -> tuple[Layers, int]:
+    def _diagram(self, modes: tuple[int, ...]) -> Diagram:
         if modes not in self._diagrams:
             bdd = Bdd(self.path)
             each = [self._in_mode(bdd, mode, moment, len(modes)) for moment, mode in enumerate(modes)]
-            root = bdd.at_least(len(each), each)
-            layers = Layers(bdd, [root])
-            self._diagrams[modes] = layers, layers.rows[root]
+            self._diagrams[modes] = Diagram.of(bdd, bdd.at_least(len(each), each))
         return self._diagrams[modes]
 
     def signal(self, query: Query, inputs: Sequence[Signal]) -> Signal:
@@ -109,6 +109,5 @@ class PhasedMission(Part):
             down, up = signals[part].chances.reshape(2, *moments.shape)
             # What rounding takes from such a difference is tiny beside the chance of failing earlier, which is worse.
             between = np.where(down[1:] < 0.5, down[1:] - down[:-1], up[:-1] - up[1:]).clip(0)
-            variables.append(Signal(np.concatenate([down[:1], between, up[-1:]])))
-        layers, row = self._diagram(modes)
-        return np.asarray(layers.chances(variables, moments.shape[1])[row])
+            variables.append(np.concatenate([down[:1], between, up[-1:]]))
+        return self._diagram(modes).chances(variables, moments.shape[1])

@@ -10,6 +10,8 @@ import numpy as np
 from components.model.core import Mission
 from components.text import Text
 from explore.engines.answers import EngineError
+from explore.engines.exact.combinatorial.bdd import too_large
+from explore.engines.exact.combinatorial.bdd_bounds import BoundedPart
 from explore.engines.exact.combinatorial.k_out_of_n import KOutOfN
 from explore.engines.exact.ctmc.state_encoding import too_many_ticks
 from explore.engines.exact.ctmc.truncation import CtmcPart
@@ -41,7 +43,7 @@ class Plan:
         self.root, self.path, self.mission = root, path, mission
         self.parts = inputs_first(root)
         self.chains = [part for part in self.parts if isinstance(part, CtmcPart)]
-        self._solved = [part for part in self.parts if part.states]
+        self._solved = [part for part in self.parts if part.states or not part.complete]
         self.cost = 1 + sum(part.cost for part in self.parts)
         self.numerical = any(part.numerical for part in self.parts)
         self.work = 0.0
@@ -64,7 +66,8 @@ class Plan:
             part.restart()
 
     def too_large(self) -> EngineError:
-        return next(part for part in self.chains if not part.complete).too_large()
+        chain = next((part for part in self.chains if not part.complete), None)
+        return chain.too_large() if chain else too_large(self.path)
 
     def grow(self, most_work: int, to_complete: bool, excess: float | None = None) -> bool:
         """Have every chain that can explore further, and say whether any did."""
@@ -77,6 +80,8 @@ class Plan:
         states = max((part.states for part in self._solved), default=0)
         if not all(part.complete for part in self.chains):
             return Text("the likeliest {states} states of a Markov chain", states=states)
+        if self.bounded and any(isinstance(part, BoundedPart) for part in self._solved):
+            return Text("the likeliest paths of a decision diagram")
         if self.numerical and states:
             return Text("renewal theory; states in the largest process: {states}", states=states)
         if self.numerical:

@@ -13,8 +13,8 @@ from components.analysis.submodels import Submodel, cut
 from components.model.core import Element, Group, Model
 from components.model.features import Features, features
 from explore.engines.answers import EngineError, require_features
-from explore.engines.exact.combinatorial.bdd_probability import Wiring
 from explore.engines.exact.combinatorial.closed_forms import PhaseSchedule
+from explore.engines.exact.combinatorial.construction import Wiring
 from explore.engines.exact.ctmc.chain import SMALL_CHAIN, CtmcBuilder
 from explore.engines.exact.ctmc.truncation import CACHE, CtmcPart
 from explore.engines.exact.numerics.loading import spend

@@ -2,6 +2,7 @@
 "a Markov chain; states: {states}": "марковская цепь; состояний: {states}"
 "independent modules; states in the largest Markov chain: {states}": "независимые модули; состояний в наибольшей марковской цепи: {states}"
 "the likeliest {states} states of a Markov chain": "наиболее вероятные состояния марковской цепи: {states}"
+"the likeliest paths of a decision diagram": "наиболее вероятные пути диаграммы решений"
 "Building a Markov chain: {states} states": "Построение марковской цепи, состояний: {states}"
 "Solving a Markov chain: {steps} steps": "Расчёт марковской цепи, шагов: {steps}"
 "the system can end up down for good": "система может остаться неработоспособной навсегда"

@@ -159,7 +159,7 @@ def layers(split: Partition, order: Sequence[int]) -> list[tuple[Floats, Floats]
     before = [DOWN, bdd.compile(model, split.gates, leaves)[model.system]]
     found = []
     for rank in range(len(order)):
-        targets = [bdd.children[node] if bdd.variables[node] == rank else (node, node) for node in before]
+        targets = [bdd.children(node) if bdd.variable(node) == rank else (node, node) for node in before]
         after = list(dict.fromkeys(node for pair in targets for node in pair if node != UP))
         if len(after) > _WIDEST_DIAGRAM:
             raise Inseparable(Text("the logic above the stages is too entangled"))

@@ -115,9 +115,9 @@ class CutSets:
         bdd, node = self._diagram(module)
         found = []
         while node > UP:
-            if _with_all_up(bdd, bdd.children[node][DOWN]) == DOWN:
-                found.append(leaves[bdd.variables[node]])
-            node = bdd.children[node][UP]
+            if _with_all_up(bdd, bdd.children(node)[DOWN]) == DOWN:
+                found.append(leaves[bdd.variable(node)])
+            node = bdd.children(node)[UP]
         return found
 
     def _of_vote(self, members: list[Family], size: int) -> Family:
@@ -143,9 +143,9 @@ class CutSets:
                 return _EMPTY_SET if _with_all_up(bdd, barred) == UP else {}
             if (function, barred) not in known:
                 self._steps += 10
-                variable = min(bdd.variables[function], bdd.variables[barred])
+                variable = min(bdd.variable(function), bdd.variable(barred))
                 (if_down, if_up), (barred_down, barred_up) = (
-                    bdd.children[node] if bdd.variables[node] == variable else (node, node)
+                    bdd.children(node) if bdd.variable(node) == variable else (node, node)
                     for node in (function, barred)
                 )
                 # A cut needs this part only if the rest of it is no cut already.
@@ -169,7 +169,7 @@ class CutSets:
 
 def _with_all_up(bdd: Bdd, node: int) -> int:
     while node > UP:
-        node = bdd.children[node][UP]
+        node = bdd.children(node)[UP]
     return node
 
 

@@ -11,7 +11,7 @@ from explore.engines.exact import Birnbaum
 from explore.engines.exact.combinatorial.bdd import Bdd
 from explore.engines.exact.parts import DOWN, UP
 
-_MOST_NODES = 30_000  # of the diagrams
+_MOST_STEPS = 50_000  # of the diagrams
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +41,13 @@ def overlaps(model: Model, gates: list[int], leaves: Mapping[int, Birnbaum]) -> 
         without, having = (bdd.compile(model, gates, variables | {leaf: value}) for value in (DOWN, UP))
         for gate in inner:
             critical[gate, leaf] = bdd.ite(both(without, gate, DOWN), both(having, gate, UP), DOWN)
-        if len(bdd.variables) > _MOST_NODES:
+        if bdd.steps > _MOST_STEPS:
             return
 
     signals = list(leaves.values())
     holds = {DOWN: np.zeros_like(signals[0].down), UP: np.ones_like(signals[0].down)}
-    for node in bdd.beneath([*together.values(), *critical.values()])[2:]:
-        signal, (if_down, if_up) = signals[bdd.variables[node]], bdd.children[node]
+    for node in bdd.beneath([*together.values(), *critical.values()])[2:].tolist():
+        signal, (if_down, if_up) = signals[bdd.variable(node)], bdd.children(node)
         holds[node] = signal.down * holds[if_down] + signal.up * holds[if_up]
     for gate in inner:
         yield Overlap(gate, holds[together[gate]], {leaf: holds[critical[gate, leaf]] for leaf in leaves})

@@ -15,6 +15,7 @@ from components.analysis.submodels import Submodel
 from components.model.laws import Exponential, Floats
 from components.text import Text
 from explore.engines.exact.combinatorial.bdd import Bdd
+from explore.engines.exact.combinatorial.layers import Layers
 from explore.engines.exact.ctmc.chain import SMALL_CHAIN
 from explore.engines.exact.ctmc.steady_state import TOLERANCE, Flags
 from explore.engines.exact.numerics.loading import call, current_context, spend
@@ -84,11 +85,12 @@ def _truth_table(submodel: Submodel, nodes: Sequence[int]) -> Flags:
     """Whether the system is up, for each set of failed elements. Bit i of a set stands for `nodes[i]`."""
     bdd = Bdd(submodel.path)
     leaves = {node: bdd.node(variable, (DOWN, UP)) for variable, node in enumerate(nodes)}
-    reached = np.array([bdd.compile(submodel.model, submodel.model.groups, leaves)[submodel.model.system]], np.int32)
-    variables = np.array(bdd.variables)
-    children = np.array([own or (node, node) for node, own in enumerate(bdd.children)], np.int32)
+    layers, roots = Layers.of(bdd, [bdd.compile(submodel.model, submodel.model.groups, leaves)[submodel.model.system]])
+    reached, by_variable = np.array(roots, np.int32), {layer.variable: layer for layer in layers.layers}
     for variable in range(len(nodes)):
-        following = np.where(variables == variable, children.T, np.arange(len(variables), dtype=np.int32))
+        following = np.tile(np.arange(layers.size, dtype=np.int32), (2, 1))
+        if layer := by_variable.get(variable):
+            following[:, layer.rows] = layer.children
         reached = np.concatenate([following[UP][reached], following[DOWN][reached]])
     return np.asarray(reached == UP)
 

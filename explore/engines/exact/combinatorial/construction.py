@@ -1,0 +1,185 @@
+"""From static structure to its decision diagram: rewriting, and then a race between orders of the variables.
+
+The race is our own. A diagram's size can differ a thousandfold between orders, and no cheap rule tells which is best.
+"""
+
+import threading
+from bisect import bisect_right
+from collections import OrderedDict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from explore.engines.exact.combinatorial.bdd import Bdd, OutOfStepsError
+from explore.engines.exact.combinatorial.bdd_probability import Diagram
+from explore.engines.exact.combinatorial.circuit import Circuit, Gate, leaf_of, literal
+from explore.engines.exact.combinatorial.ordering import orders
+from explore.engines.exact.combinatorial.rewriting import Module, rewritten
+from explore.engines.exact.parts import DOWN, UP, Part
+
+_FIRST_STEPS = 40_000
+_LEAD = 4  # how many times the others' steps the leading order may take
+_FINALISTS = 2
+_REMEMBERED = 5_000_000  # rows of diagrams
+
+
+class Output(NamedTuple):
+    """A leaf that is one of the outputs of a cluster."""
+
+    cluster: int  # the first leaf of that cluster
+    values: tuple[int, ...]  # the leaf's, for each of the cluster's
+
+
+class Structure(NamedTuple):
+    """All that decides a diagram. The leaves that are not `outputs` are independent."""
+
+    leaves: int
+    gates: tuple[Gate, ...]
+    root: int
+    outputs: tuple[tuple[int, Output], ...]
+
+    @staticmethod
+    def of(circuit: Circuit, root: int, outputs: Mapping[int, Output]) -> "Structure":
+        circuit, root = circuit.canonical(root)
+        return Structure(circuit.leaves, tuple(circuit.gates.values()), root, tuple(sorted(outputs.items())))
+
+
+class Layout:
+    """A rewritten circuit, with an order of its variables."""
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        root: int,
+        order: Iterable[int],
+        meanings: Mapping[int, Module | int],
+        outputs: Mapping[int, Output],
+    ) -> None:
+        self.root, self.outputs, wires = root, outputs, circuit.readers(root)
+        self.gates = [(wire, circuit.gates[wire]) for wire in wires if wire in circuit.gates]
+        self.literals = [wire for wire in wires if wire > UP and wire not in circuit.gates]
+        leaves = [*map(leaf_of, order), *meanings, *outputs]  # those that no longer matter come last
+        firsts = dict.fromkeys(outputs[leaf].cluster if leaf in outputs else leaf for leaf in leaves)
+        self.ranks = {leaf: rank for rank, leaf in enumerate(firsts)}
+        self.variables = [meanings.get(leaf, leaf) for leaf in firsts]  # each a module, a leaf, or a cluster's first
+        self.better = {
+            self.ranks[leaf]: UP if literal(leaf) in wires else DOWN
+            for leaf in meanings
+            if (literal(leaf) in wires) != (literal(leaf) + 1 in wires)
+        }
+
+    def functions(self, bdd: Bdd) -> dict[int, int]:
+        """Those of the wires that are no gates."""
+        functions = {DOWN: DOWN, UP: UP}
+        for wire in self.literals:
+            first, values = self.outputs.get(leaf_of(wire)) or (leaf_of(wire), (DOWN, UP))
+            functions[wire] = bdd.node(self.ranks[first], tuple(value ^ (wire & 1) for value in values))
+        return functions
+
+
+@dataclass(frozen=True)
+class Built:
+    """The diagram in the order that won; or, if none did, the order that came furthest."""
+
+    layout: Layout
+    diagram: Diagram | None
+
+    @property
+    def size(self) -> int:
+        return 100 * (1 + len(self.layout.gates)) + (self.diagram.layers.size if self.diagram else 0)
+
+
+class Wiring(NamedTuple):
+    """How a module's part came about: its nodes in the model, the leaves as they are numbered, and its variables."""
+
+    gates: list[int]
+    leaves: list[int]
+    layout: Layout
+    parts: dict[Module | int, Part]  # of the variables, and of all within them
+
+
+class _Attempt(Bdd):
+    """The building of a diagram in one order, which can be stopped and taken up again."""
+
+    def __init__(self, path: str, layout: Layout) -> None:
+        super().__init__(path)
+        self.layout, self.functions, self._done = layout, layout.functions(self), 0
+        self._marks = [0]  # the steps by which each operation was finished
+        self._results: list[int] = []  # of the operations of the gate in hand
+        self._next = 0
+
+    def choice(self, test: int, more: int, less: int) -> int:
+        if self._next == len(self._results):
+            self._results.append(super().choice(test, more, less))
+            self._marks.append(self.steps)
+        self._next += 1
+        return self._results[self._next - 1]
+
+    def finishes(self, steps: int) -> bool:
+        """Go on until it has taken so many in all."""
+        self.most_steps, self._next = steps, 0
+        try:
+            for wire, gate in self.layout.gates[self._done :]:
+                self.functions[wire] = self.gate(gate, self.functions)
+                self._done, self._next, self._results = self._done + 1, 0, []
+        except OutOfStepsError:
+            return False
+        return True
+
+    def progress(self, steps: int) -> tuple[int, int]:
+        """How far it had come by so many steps, and how cheaply."""
+        done = bisect_right(self._marks, steps)
+        return done, -self._marks[done - 1]
+
+    def built(self) -> Built:
+        return Built(self.layout, Diagram.of(self, self.functions[self.layout.root], self.layout.better))
+
+
+def _race(path: str, structure: Structure, most_steps: int) -> Built:
+    circuit, outputs = Circuit(structure.leaves), dict(structure.outputs)
+    for gate in structure.gates:
+        circuit.add(gate)
+    root, meanings = rewritten(circuit, structure.root, (leaf for leaf in range(circuit.leaves) if leaf not in outputs))
+    attempts: list[_Attempt] = []
+    steps = min(_FIRST_STEPS, most_steps // 10)
+    alone = any(gate.edges for gate in structure.gates)
+    for order in orders(circuit, root):
+        attempts.append(_Attempt(path, Layout(circuit, root, order, meanings, outputs)))
+        if attempts[-1].finishes(most_steps if alone else steps * (1 if attempts[1:] else _LEAD)):
+            return attempts[-1].built()
+    left = most_steps - sum(attempt.steps for attempt in attempts)
+    while left > 0:
+        attempts.sort(key=lambda attempt: attempt.progress(steps), reverse=True)
+        del attempts[max(len(attempts) - 1, _FINALISTS) :]
+        steps *= 2
+        for attempt, allowed in zip(attempts, _shares(steps, len(attempts)), strict=True):
+            left += attempt.steps
+            if attempt.finishes(min(allowed, left)):
+                return attempt.built()
+            left -= attempt.steps
+    return Built(attempts[0].layout, None)
+
+
+def _shares(steps: int, count: int) -> Sequence[int]:
+    return [_LEAD * steps, *[steps] * (count - 1)]
+
+
+_remembered: OrderedDict[tuple[Structure, int], Built] = OrderedDict()
+_lock = threading.Lock()
+
+
+def build(path: str, structure: Structure, most_steps: int) -> Built:
+    """Diagrams are remembered, as like modules, the weak spots and the designs of a search have the same ones."""
+    key = structure, most_steps
+    with _lock:
+        if key in _remembered:
+            _remembered.move_to_end(key)
+            return _remembered[key]
+    built = _race(path, structure, most_steps)
+    with _lock:
+        _remembered[key] = built
+        while len(_remembered) > 1 and (
+            len(_remembered) > 256 or sum(b.size for b in _remembered.values()) > _REMEMBERED
+        ):
+            _remembered.popitem(last=False)
+    return built
