@@ -18,5 +18,12 @@ def _asonika(text: str, file: str) -> dict[str, Any]:
     return ListingWriter(read_listing(text, file)).design()
 
 
+def _open_psa(text: str, file: str) -> dict[str, Any]:
+    from explore.design.importers.open_psa.definitions import Definitions
+    from explore.design.importers.open_psa.writing import design_of
+
+    return design_of(Definitions(text, file))
+
+
 # By file suffix. Each takes the text and the file's name, and imports the parser only when it is called.
-IMPORTERS: dict[str, Callable[[str, str], dict[str, Any]]] = {".dft": _galileo, ".asonika": _asonika}
+IMPORTERS: dict[str, Callable[[str, str], dict[str, Any]]] = {".dft": _galileo, ".asonika": _asonika, ".xml": _open_psa}

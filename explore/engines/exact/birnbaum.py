@@ -15,7 +15,7 @@ from components.model.core import Model, Vote
 from components.model.laws import Floats
 from explore.design.options import EngineSettings
 from explore.engines.answers import EngineError
-from explore.engines.exact.combinatorial.bdd import Bdd, too_large
+from explore.engines.exact.combinatorial.bdd import Bdd, TooLargeError
 from explore.engines.exact.combinatorial.bdd_bounds import BoundedPart
 from explore.engines.exact.combinatorial.bdd_probability import BddPart, Diagram
 from explore.engines.exact.combinatorial.construction import Wiring
@@ -69,7 +69,7 @@ def birnbaum_importance(
             if not plan.grow(MODEST_WORK, to_complete=False):
                 raise loose.too_large()
         if any(isinstance(part, BoundedPart) for part in plan.parts):
-            raise too_large(plan.path)
+            raise TooLargeError.of(plan.path)
         if times is None and plan.periodic.total() > 1:
             raise too_many_ticks(plan.path)
         signals = plan.all_signals(query)

@@ -10,7 +10,7 @@ import numpy as np
 from components.model.core import Mission
 from components.text import Text
 from explore.engines.answers import EngineError
-from explore.engines.exact.combinatorial.bdd import too_large
+from explore.engines.exact.combinatorial.bdd import TooLargeError
 from explore.engines.exact.combinatorial.bdd_bounds import BoundedPart
 from explore.engines.exact.combinatorial.k_out_of_n import KOutOfN
 from explore.engines.exact.ctmc.state_encoding import too_many_ticks
@@ -67,7 +67,7 @@ class Plan:
 
     def too_large(self) -> EngineError:
         chain = next((part for part in self.chains if not part.complete), None)
-        return chain.too_large() if chain else too_large(self.path)
+        return chain.too_large() if chain else TooLargeError.of(self.path)
 
     def grow(self, most_work: int, to_complete: bool, excess: float | None = None) -> bool:
         """Have every chain that can explore further, and say whether any did."""

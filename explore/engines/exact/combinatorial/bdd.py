@@ -30,12 +30,12 @@ _STEP_WORK, _STATE_WORK = 100, 5000  # in edges
 _plain_steps_taken = 0
 
 
-def too_large(path: str) -> EngineError:
-    return EngineError(Text("{block}: its decision diagram is too large", block=path))
+class TooLargeError(EngineError):
+    """A diagram that is past a limit. A store that has run out of steps goes on if more are allowed."""
 
-
-class OutOfStepsError(EngineError):
-    """A store's `most_steps`, reached. It is still sound, and goes on if more are allowed."""
+    @staticmethod
+    def of(path: str) -> "TooLargeError":
+        return TooLargeError(Text("{block}: its decision diagram is too large", block=path))
 
 
 class Bdd:
@@ -111,7 +111,7 @@ class Bdd:
         global _plain_steps_taken
         steps = min(max(self.steps // 2, 256), _LONGEST_RUN, self.most_steps - self.steps)
         if steps <= 0:
-            raise OutOfStepsError(too_large(self.path).reason)
+            raise TooLargeError.of(self.path)
         spend(steps * _STEP_WORK)
         arrays, depth = self._arrays, len(self._variables)
         for index, size in ((3, depth * kernel.FRAME), (4, depth * self._widest)):
@@ -219,7 +219,7 @@ class Bdd:
             steps += len(states)
             spend(len(states) * _STATE_WORK)
             if steps > _MOST_STATES:
-                raise too_large(self.path)
+                raise TooLargeError.of(self.path)
         functions = [DOWN, UP]
         for (_, _, conducts), layer in zip(reversed(edges), reversed(layers), strict=True):
             functions = [DOWN, UP, *(self.ite(conducts, functions[up], functions[down]) for down, up in layer)]

@@ -13,10 +13,10 @@ import numpy as np
 
 from components.model.laws import Floats
 from explore.engines.exact.combinatorial import bdd_kernel as kernel
-from explore.engines.exact.combinatorial.bdd import Bdd, OutOfStepsError, too_large
-from explore.engines.exact.combinatorial.bdd_probability import Diagram
+from explore.engines.exact.combinatorial.bdd import Bdd, TooLargeError
+from explore.engines.exact.combinatorial.bdd_probability import Diagram, possible_moves
 from explore.engines.exact.combinatorial.construction import Layout
-from explore.engines.exact.parts import ALTERNATES, DOWN, FALL, RISE, UP, Move, Part, Query, RecurrentClasses, Signal
+from explore.engines.exact.parts import ALTERNATES, DOWN, UP, Move, Part, Query, RecurrentClasses, Signal
 
 _FEWEST_NODES = 16
 _GROWTH = 4
@@ -58,7 +58,7 @@ class BoundedPart(Part):
     def _side(self, terminal: int, chances: Floats) -> Diagram:
         """The largest diagram that can be had within the steps."""
         left, nodes, best = self.most_steps // 2, max(self.most_steps // 100_000, _FEWEST_NODES), None
-        with suppress(OutOfStepsError):
+        with suppress(TooLargeError):
             while True:
                 bdd = _Subsetting(self.path, left, nodes, terminal, chances)
                 functions = self.layout.functions(bdd)
@@ -68,17 +68,13 @@ class BoundedPart(Part):
                 if left < _GROWTH * bdd.steps or nodes > self.most_steps:
                     break
         if best is None:
-            raise too_large(self.path)
+            raise TooLargeError.of(self.path)
         return best
 
     @cached_property
     def moves(self) -> frozenset[Move]:
-        found: set[Move] = set()
-        for variable, part in enumerate(self.inputs):
-            better = self.layout.better.get(variable)
-            for move in part.moves:
-                found.update((FALL, RISE) if better is None else (move if better == UP else move[::-1],))
-        return frozenset(found)
+        changes = ((variable, move) for variable, part in enumerate(self.inputs) for move in part.moves)
+        return frozenset().union(*(possible_moves(self.layout.better, change) for change in changes))
 
     @property
     def is_monotone(self) -> bool:
@@ -88,7 +84,7 @@ class BoundedPart(Part):
     def recurrent_classes(self) -> RecurrentClasses:
         """Whether it may settle in one value is not known, unless none of its inputs does."""
         if any(part.recurrent_classes != {ALTERNATES} for part in self.inputs):
-            raise too_large(self.path)
+            raise TooLargeError.of(self.path)
         return frozenset({ALTERNATES})
 
     def signal(self, query: Query, inputs: Sequence[Signal]) -> Signal:

@@ -5,6 +5,7 @@ The importance of all variables takes one more pass, from the root down (Dutuit 
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,8 +13,7 @@ import numpy as np
 
 from components.graphs import reachable
 from components.model.laws import Floats
-from explore.engines.answers import EngineError
-from explore.engines.exact.combinatorial.bdd import Bdd, too_large
+from explore.engines.exact.combinatorial.bdd import Bdd, TooLargeError
 from explore.engines.exact.combinatorial.layers import Layer, Layers, by_times
 from explore.engines.exact.numerics.timetable import Integers
 from explore.engines.exact.parts import DOWN, FALL, RISE, UP, Move, Part, Query, RecurrentClasses, Signal, classes_with
@@ -43,6 +43,12 @@ class Diagram:
         return by_times(lambda *own: self.layers.chances(*own)[self.root].copy(), inputs, size, self.layers.size)
 
 
+def possible_moves(better: Mapping[int, int], change: Change) -> set[Move]:
+    """What a change may do to a function, going only by the `better` values of its variables."""
+    variable, move = change
+    return {move if better[variable] == UP else move[::-1]} if variable in better else {FALL, RISE}
+
+
 class _Outcomes:
     """What some changes do at each node of their variables: [a, b] is the chance that the function goes from a to b.
 
@@ -61,7 +67,7 @@ class _Outcomes:
             if found:
                 self.pairs, self.rows = found[0], dict(zip(paired, found[1], strict=True))
                 return
-        raise too_large(path)
+        raise TooLargeError.of(path)
 
     def at(self, layer: Layer, move: Move, chances: Floats, pair_chances: Floats) -> Floats:
         if (rows := self.rows.get((layer.variable, move))) is not None:
@@ -97,21 +103,14 @@ class BddPart(Part):
     @cached_property
     def _consequences(self) -> dict[Change, set[Move]]:
         """The moves that each change may cause."""
-        found, better = dict.fromkeys(self._two_way, {FALL, RISE}), self.diagram.better  # noqa: RUF024
-        try:
+        found = {change: possible_moves(self.diagram.better, change) for change in self._changes}
+        with suppress(TooLargeError):
             outcomes = _Outcomes(self.path, self.diagram.layers, self._two_way, self._two_way)
-        except EngineError as error:
-            if type(error) is not EngineError:  # such as the time limit
-                raise
-        else:
             ends = outcomes.pairs.ends()
             for change, rows in outcomes.rows.items():
                 reached = np.bitwise_or.reduce(ends[rows])
                 found[change] = {(old, new) for old, new in (FALL, RISE) if reached >> (2 * old + new) & 1}
-        one_way = ((variable, move) for variable, move in self._changes if variable in better)
-        return found | {
-            (variable, move): {move if better[variable] == UP else move[::-1]} for variable, move in one_way
-        }
+        return found
 
     @cached_property
     def moves(self) -> frozenset[Move]:
@@ -151,7 +150,7 @@ class BddPart(Part):
             }
             choices = {nodes for nodes in following if terminal not in nodes}
             if sum(map(len, choices)) > _MOST_CHOICES:
-                raise too_large(self.path)
+                raise TooLargeError.of(self.path)
         return bool(choices)
 
     @cached_property
@@ -179,9 +178,7 @@ class BddPart(Part):
 
         rates = [inputs[variable].flow(move) for variable, move in self._changes]
         chances, flows = by_times(figures, [*given, *rates], query.size, layers.size + outcomes.pairs.size)
-        return Signal(
-            chances, {move: flow for move, flow in zip((FALL, RISE), flows, strict=True) if move in self.moves}
-        )
+        return Signal(chances, {move: flows[side] for side, move in enumerate((FALL, RISE)) if move in self.moves})
 
     def effects(self, inputs: Sequence[Floats], size: int) -> Floats:
         """For each variable that has two values, the chance [a, b] that the function is a if it is down, and b if up.
@@ -209,9 +206,8 @@ class BddPart(Part):
                     continue
                 here, children = reach[layer.rows], layer.children
                 if len(children) == 2:
-                    effects[variable] += np.einsum(
-                        "nt,nabt->abt", here, outcomes.at(layer, RISE, chances, pair_chances)
-                    )
+                    decided = outcomes.at(layer, RISE, chances, pair_chances)
+                    effects[variable] += np.einsum("nt,nabt->abt", here, decided)
                 leaving = own[variable][:, None] * here
                 _add(reach, children, leaving)
                 _add(arriving, levels[children], leaving[:, :, None] * chances.take(children, axis=0))

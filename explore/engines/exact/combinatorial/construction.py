@@ -8,9 +8,10 @@ from bisect import bisect_right
 from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-from explore.engines.exact.combinatorial.bdd import Bdd, OutOfStepsError
+from explore.engines.exact.combinatorial.bdd import Bdd, TooLargeError
 from explore.engines.exact.combinatorial.bdd_probability import Diagram
 from explore.engines.exact.combinatorial.circuit import Circuit, Gate, leaf_of, literal
 from explore.engines.exact.combinatorial.ordering import orders
@@ -63,9 +64,9 @@ class Layout:
         self.ranks = {leaf: rank for rank, leaf in enumerate(firsts)}
         self.variables = [meanings.get(leaf, leaf) for leaf in firsts]  # each a module, a leaf, or a cluster's first
         self.better = {
-            self.ranks[leaf]: UP if literal(leaf) in wires else DOWN
+            self.ranks[leaf]: DOWN if literal(leaf) + 1 in wires else UP
             for leaf in meanings
-            if (literal(leaf) in wires) != (literal(leaf) + 1 in wires)
+            if literal(leaf) not in wires or literal(leaf) + 1 not in wires
         }
 
     def functions(self, bdd: Bdd) -> dict[int, int]:
@@ -84,9 +85,10 @@ class Built:
     layout: Layout
     diagram: Diagram | None
 
-    @property
+    @cached_property
     def size(self) -> int:
-        return 100 * (1 + len(self.layout.gates)) + (self.diagram.layers.size if self.diagram else 0)
+        """In rows of a diagram, with an allowance that keeps the small ones few."""
+        return 20_000 + 50 * len(self.layout.gates) + (self.diagram.layers.size if self.diagram else 0)
 
 
 class Wiring(NamedTuple):
@@ -122,7 +124,7 @@ class _Attempt(Bdd):
             for wire, gate in self.layout.gates[self._done :]:
                 self.functions[wire] = self.gate(gate, self.functions)
                 self._done, self._next, self._results = self._done + 1, 0, []
-        except OutOfStepsError:
+        except TooLargeError:
             return False
         return True
 
@@ -178,8 +180,6 @@ def build(path: str, structure: Structure, most_steps: int) -> Built:
     built = _race(path, structure, most_steps)
     with _lock:
         _remembered[key] = built
-        while len(_remembered) > 1 and (
-            len(_remembered) > 256 or sum(b.size for b in _remembered.values()) > _REMEMBERED
-        ):
+        while len(_remembered) > 1 and sum(own.size for own in _remembered.values()) > _REMEMBERED:
             _remembered.popitem(last=False)
     return built
