@@ -16,6 +16,7 @@ SUBJECTS = {
     "search": "Search with proof",
     "search_coupled": "Search of coupled designs",
     "fault_trees": "Fault trees",
+    "static_trees": "Static fault trees",
     "report": "The report",
 }
 

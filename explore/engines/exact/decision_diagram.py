@@ -19,7 +19,7 @@ from explore.engines.exact.planner import Planner, Recipe, View
 # A cluster with more outputs, or more of their combinations, is better solved together with the structure above it.
 _MOST_OUTPUTS = 10
 _MOST_VALUES = 64
-_MOST_STEPS = 30_000_000  # of building a diagram, in all its orders together
+_MOST_STEPS = 40_000_000  # of building a diagram, in all its orders together
 _BOUNDING_STEPS = 10_000_000  # of building two smaller ones instead
 
 

@@ -117,7 +117,7 @@ class Bdd:
         for index, size in ((3, depth * kernel.FRAME), (4, depth * self._widest)):
             if len(arrays[index]) < size:
                 arrays[index] = np.resize(arrays[index], size)
-        if (entries := len(arrays[2]) // kernel.ENTRY) < min(self.steps // 4, _MOST_COMPUTED):
+        if (entries := len(arrays[2]) // kernel.ENTRY) < min(self.steps // 8, _MOST_COMPUTED):
             arrays[2] = np.tile(arrays[2], 4)  # each entry is then wherever the longer hash looks for it
             self._state[kernel.COMPUTED_MASK] = 4 * entries - 1
         _plain_steps_taken, self._counted = _plain_steps_taken + self.steps - self._counted, self.steps

@@ -1,12 +1,12 @@
 """From static structure to its decision diagram: rewriting, and then a race between orders of the variables.
 
-The race is our own. A diagram's size can differ a thousandfold between orders, and no cheap rule tells which is best.
+The race is our own. A diagram's size can differ a thousandfold between orders, and neither a cheap rule nor an early lead
+tells which is best. So all the orders take equal turns, and the first to finish wins.
 """
 
 import threading
-from bisect import bisect_right
 from collections import OrderedDict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,13 +14,12 @@ from typing import NamedTuple
 from explore.engines.exact.combinatorial.bdd import Bdd, TooLargeError
 from explore.engines.exact.combinatorial.bdd_probability import Diagram
 from explore.engines.exact.combinatorial.circuit import Circuit, Gate, leaf_of, literal
-from explore.engines.exact.combinatorial.ordering import orders
+from explore.engines.exact.combinatorial.ordering import ORDERS, orders
 from explore.engines.exact.combinatorial.rewriting import Module, rewritten
 from explore.engines.exact.parts import DOWN, UP, Part
 
-_FIRST_STEPS = 40_000
-_LEAD = 4  # how many times the others' steps the leading order may take
-_FINALISTS = 2
+_FIRST_STEPS = 30_000
+_HEAD_START = 100_000  # of the first order: about what it costs to work out the others
 _REMEMBERED = 5_000_000  # rows of diagrams
 
 
@@ -105,15 +104,14 @@ class _Attempt(Bdd):
 
     def __init__(self, path: str, layout: Layout) -> None:
         super().__init__(path)
-        self.layout, self.functions, self._done = layout, layout.functions(self), 0
-        self._marks = [0]  # the steps by which each operation was finished
+        self.layout, self.functions = layout, layout.functions(self)
+        self.done = 0  # gates
         self._results: list[int] = []  # of the operations of the gate in hand
         self._next = 0
 
     def choice(self, test: int, more: int, less: int) -> int:
         if self._next == len(self._results):
             self._results.append(super().choice(test, more, less))
-            self._marks.append(self.steps)
         self._next += 1
         return self._results[self._next - 1]
 
@@ -121,17 +119,12 @@ class _Attempt(Bdd):
         """Go on until it has taken so many in all."""
         self.most_steps, self._next = steps, 0
         try:
-            for wire, gate in self.layout.gates[self._done :]:
+            for wire, gate in self.layout.gates[self.done :]:
                 self.functions[wire] = self.gate(gate, self.functions)
-                self._done, self._next, self._results = self._done + 1, 0, []
+                self.done, self._next, self._results = self.done + 1, 0, []
         except TooLargeError:
             return False
         return True
-
-    def progress(self, steps: int) -> tuple[int, int]:
-        """How far it had come by so many steps, and how cheaply."""
-        done = bisect_right(self._marks, steps)
-        return done, -self._marks[done - 1]
 
     def built(self) -> Built:
         return Built(self.layout, Diagram.of(self, self.functions[self.layout.root], self.layout.better))
@@ -143,27 +136,20 @@ def _race(path: str, structure: Structure, most_steps: int) -> Built:
         circuit.add(gate)
     root, meanings = rewritten(circuit, structure.root, (leaf for leaf in range(circuit.leaves) if leaf not in outputs))
     attempts: list[_Attempt] = []
-    steps = min(_FIRST_STEPS, most_steps // 10)
-    alone = any(gate.edges for gate in structure.gates)
+    steps, share = _FIRST_STEPS, most_steps // ORDERS
+    if any(gate.edges for gate in structure.gates):  # a network's edges have an order of their own
+        attempt = _Attempt(path, Layout(circuit, root, next(orders(circuit, root)), meanings, outputs))
+        return attempt.built() if attempt.finishes(most_steps) else Built(attempt.layout, None)
     for order in orders(circuit, root):
         attempts.append(_Attempt(path, Layout(circuit, root, order, meanings, outputs)))
-        if attempts[-1].finishes(most_steps if alone else steps * (1 if attempts[1:] else _LEAD)):
+        if attempts[-1].finishes(min(steps if attempts[1:] else _HEAD_START, share)):
             return attempts[-1].built()
-    left = most_steps - sum(attempt.steps for attempt in attempts)
-    while left > 0:
-        attempts.sort(key=lambda attempt: attempt.progress(steps), reverse=True)
-        del attempts[max(len(attempts) - 1, _FINALISTS) :]
-        steps *= 2
-        for attempt, allowed in zip(attempts, _shares(steps, len(attempts)), strict=True):
-            left += attempt.steps
-            if attempt.finishes(min(allowed, left)):
+    while steps < share:
+        steps = min(steps + steps // 3, share)
+        for attempt in attempts:
+            if attempt.steps < steps and attempt.finishes(steps):
                 return attempt.built()
-            left -= attempt.steps
-    return Built(attempts[0].layout, None)
-
-
-def _shares(steps: int, count: int) -> Sequence[int]:
-    return [_LEAD * steps, *[steps] * (count - 1)]
+    return Built(max(attempts, key=lambda attempt: attempt.done).layout, None)
 
 
 _remembered: OrderedDict[tuple[Structure, int], Built] = OrderedDict()

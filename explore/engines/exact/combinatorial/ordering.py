@@ -1,17 +1,17 @@
 """Orders for the leaves of a circuit. No one rule suits all structures, so several unlike ones are given.
 
-They are depth-first walks that go where most is placed already, dynamic weights (Minato, Ishiura and Yajima 1990), and
+They are a depth-first walk that goes where most is placed already, dynamic weights (Minato, Ishiura and Yajima 1990), and
 FORCE (Aloul, Markov and Sakallah 2003). They look only at the circuit, and not at how a file lists it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from components.model.laws import Floats
 from explore.engines.exact.combinatorial.circuit import Circuit
 from explore.engines.exact.parts import UP
 
+ORDERS = 4
 _MOST_WEIGHINGS = 100
 _FORCE_ROUNDS = 30
 
@@ -19,15 +19,10 @@ _FORCE_ROUNDS = 30
 def orders(circuit: Circuit, root: int) -> Iterator[list[int]]:
     """Orders of the literals that the root reads, each worked out only when it is asked for."""
     graph = _Graph(circuit, root)
-    by_share = graph.walk(lambda placed, sizes: placed / sizes)
-    yield graph.wires_of(by_share)
-    if graph.networks:  # their edges have an order of their own
-        return
-    by_weight = graph.weighed()
-    yield graph.wires_of(by_weight)
-    yield graph.wires_of(graph.forced(by_share))
-    yield graph.wires_of(graph.forced(by_weight))
-    yield graph.wires_of(graph.walk(lambda placed, sizes: placed - sizes))
+    yield graph.wires_of(walked := graph.walked())
+    yield graph.wires_of(graph.forced(walked))
+    yield graph.wires_of(graph.forced(weighed := graph.weighed()))
+    yield graph.wires_of(weighed)
 
 
 class _Graph:
@@ -57,8 +52,8 @@ class _Graph:
     def wires_of(self, order: list[int]) -> list[int]:
         return [self.wires[leaf] for leaf in order]
 
-    def walk(self, merit: Callable[[Floats, Floats], Floats]) -> list[int]:
-        """Depth first, always into the input of most merit; among equals, the most widely read, then the smallest."""
+    def walked(self) -> list[int]:
+        """Depth first, always into the input that is most nearly placed; among equals the most read, then the least."""
         order: list[int] = []
         placed, sizes = np.zeros(len(self.wires)), self.sizes
         ranks = list(zip((-count for count in self.fan_out), sizes.tolist(), strict=True))
@@ -77,14 +72,13 @@ class _Graph:
                 own = choices[vertex]
                 choices[vertex] = own = own[placed[own] < sizes[own]]
                 first = len(own) == 1 or vertex in self.networks
-                stack.append(int(own[0 if first else merit(placed[own], sizes[own]).argmax()]))
+                stack.append(int(own[0 if first else (placed[own] / sizes[own]).argmax()]))
         return order
 
     def weighed(self) -> list[int]:
         """Each gate shares its weight among its inputs. The heaviest leaves are taken out, and all is weighed again."""
         order: list[int] = []
         left, inputs = list(range(self.leaves)), dict(list(enumerate(self.inputs))[self.leaves :])
-        gone: set[int] = set()
         while left:
             weights = [0.0] * (len(self.wires) - 1) + [1.0]
             for vertex, own in reversed(inputs.items()):
