@@ -97,7 +97,8 @@ def main() -> None:
     if args.data is None:
         return
     has_peer, pairs = shutil.which("scram") is not None, []
-    with tempfile.TemporaryDirectory() as name, (args.data / "openpsa" / "expected.csv").open(encoding="utf-8") as table:
+    table = (args.data / "openpsa" / "expected.csv").read_text(encoding="utf-8").splitlines()
+    with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (small := folder / "small_votes.xml").write_text(_votes(4), encoding="utf-8")
         (large := folder / "large_votes.xml").write_text(_votes(700), encoding="utf-8")

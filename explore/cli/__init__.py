@@ -24,7 +24,7 @@ VERBS = {
     "verify": "Run the scenarios of a design, or try failures one by one",
     "trace": "Show one history as a state timeline",
     "check": "Validate a design and list its instances",
-    "convert": "Write a fault tree or an ASONIKA model as a design file",
+    "convert": "Write another format as a design file, or a design as Open-PSA",
     "new": "Write a starter design file",
     "designs": "List the shipped designs",
     "schema": "Print the JSON Schema of the design file",

@@ -24,3 +24,4 @@ Run one with srn VERB NAME, or copy it with srn new my.yaml --from NAME.: "За�
 Shipped designs: Готовые примеры
 "{key}= has no effect on this verb.": "Ключ {key}= на эту команду не влияет."
 "Wrote {file}. Next: {command}": "Записан файл {file}. Дальше: {command}"
+"Wrote {file}.": "Записан файл {file}."

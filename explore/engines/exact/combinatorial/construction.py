@@ -1,7 +1,7 @@
 """From static structure to its decision diagram: rewriting, and then a race between orders of the variables.
 
-The race is our own. A diagram's size can differ a thousandfold between orders, and neither a cheap rule nor an early lead
-tells which is best. So all the orders take equal turns, and the first to finish wins.
+The race is our own. A diagram's size can differ a thousandfold between orders, and neither a cheap rule nor an early
+lead tells which is best. So all the orders take equal turns, and the first to finish wins.
 """
 
 import threading

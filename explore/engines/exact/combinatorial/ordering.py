@@ -1,7 +1,7 @@
 """Orders for the leaves of a circuit. No one rule suits all structures, so several unlike ones are given.
 
-They are a depth-first walk that goes where most is placed already, dynamic weights (Minato, Ishiura and Yajima 1990), and
-FORCE (Aloul, Markov and Sakallah 2003). They look only at the circuit, and not at how a file lists it.
+They are a depth-first walk that goes where most is placed already, dynamic weights (Minato, Ishiura and Yajima 1990),
+and FORCE (Aloul, Markov and Sakallah 2003). They look only at the circuit, and not at how a file lists it.
 """
 
 from collections.abc import Iterator

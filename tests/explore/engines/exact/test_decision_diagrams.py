@@ -1,0 +1,161 @@
+"""Decision diagrams of static structure: rewriting, orders, importance and bounds, against truth tables."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+from explore.design import load
+from explore.engines.answers import EngineError, Request
+from explore.engines.exact import birnbaum_importance, decision_diagram, solve
+from explore.engines.exact.combinatorial import bdd_probability, construction
+from explore.engines.exact.combinatorial.bdd import Bdd, TooLargeError
+from explore.engines.exact.combinatorial.bdd_probability import Diagram
+from explore.engines.exact.parts import DOWN, UP
+
+
+class Tree:
+    """A random graph of gates over repaired elements, and its truth table."""
+
+    def __init__(self, seed, elements=11, gates=14, negations=None):
+        chance = random.Random(seed)
+        negations = seed % 2 if negations is None else negations
+        self.rates = {f"e{n}": (10 ** chance.uniform(-4, -1), chance.uniform(0.5, 2)) for n in range(elements)}
+        self.states = np.arange(1 << elements)
+        self.up = {name: self.states >> bit & 1 == 1 for bit, name in enumerate(self.rates)}
+        self.gates, unread = {}, list(self.rates)
+        for number in range(gates):
+            last = number == gates - 1
+            inputs = unread if last else unread[: chance.randint(0, 2)]
+            inputs = list(dict.fromkeys(inputs + chance.sample(list(self.up), chance.randint(2, 3))))
+            negated = [negations and chance.random() < 0.15 for _ in inputs]
+            need = (len(inputs) + 1) // 2 if last else chance.choice([1, len(inputs), 1, len(inputs), 2])
+            name = "top" if last else f"g{number}"
+            self.gates[name] = need, list(zip(inputs, negated, strict=True))
+            self.up[name] = sum(self.up[own] ^ bool(flip) for own, flip in self.gates[name][1]) >= need
+            unread = [own for own in unread if own not in inputs] + [name]
+        self.down = {name: fail / (fail + mend) for name, (fail, mend) in self.rates.items()}
+        self.chances = math.prod(np.where(self.up[name], 1 - down, down) for name, down in self.down.items())
+
+    def model(self, order=None):
+        """With its blocks and inputs listed in some random order."""
+        listed = (lambda own: own) if order is None else (lambda own: order.sample(own, len(own)))
+        blocks = {name: {"failure_rate": fail, "repair_rate": mend} for name, (fail, mend) in self.rates.items()}
+        for name, (need, inputs) in self.gates.items():
+            blocks[name] = {"logic": f"count({', '.join('not ' * flip + own for own, flip in listed(inputs))}) >= {need}"}
+        blocks = {name: block | {"shared": True} for name, block in listed(list(blocks.items()))}
+        return load({"mission": {"time": 1000}, "blocks": blocks, "system": "top"}).model
+
+    def top_with(self, held, value):
+        up = dict(self.up)
+        for name, (need, inputs) in {held: (0, []), **self.gates}.items() if held in self.rates else self.gates.items():
+            up[name] = sum(up[own] ^ bool(flip) for own, flip in inputs) >= need
+            if name == held:
+                up[name] = np.full(len(self.states), bool(value))
+        return up["top"]
+
+    def chance(self, where):
+        return math.fsum(self.chances[where])
+
+    @property
+    def frequency(self):
+        top = self.up["top"]
+        return sum(
+            math.fsum((self.chances * np.where(self.up[name], *rates))[top & ~top[self.states ^ 1 << bit]])
+            for bit, (name, rates) in enumerate(self.rates.items())
+        )
+
+
+def close(value, rel=1e-11):
+    return pytest.approx(value, rel=rel, abs=0)
+
+
+@pytest.fixture(params=["pairs", "differences"])
+def tolerance(request, monkeypatch):
+    """How near a critical probability must be: relatively, or on a large diagram to within rounding of its terms."""
+    if request.param == "differences":
+        monkeypatch.setattr(bdd_probability, "_FEW_PAIRS", 0)
+    return {"rel": 1e-10, "abs": 0 if request.param == "pairs" else 1e-16}
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_random_tree_has_the_figures_and_importances_of_its_truth_table(seed, tolerance):
+    tree = Tree(seed)
+    model = tree.model()
+    found = birnbaum_importance(model, None)
+    assert found[model.system].down[0] == close(tree.chance(~tree.up["top"]))
+    assert found[model.system].frequency[0] == close(tree.frequency, 1e-9)
+    assert found.keys() >= model.elements.keys()
+    for index, own in found.items():
+        if_down, if_up = (tree.top_with(model.nodes[index].block, value) for value in (DOWN, UP))
+        assert own.system_down_if_down[0] == close(tree.chance(~if_down))
+        assert own.system_down_if_up[0] == close(tree.chance(~if_up))
+        assert own.critical[0] == pytest.approx(tree.chance(~if_down & if_up), **tolerance)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_diagram_does_not_depend_on_how_a_design_is_listed(seed, monkeypatch):
+    tree, structures = Tree(seed, gates=25), []
+
+    def build(path, structure, steps):
+        structures[-1].add(structure)
+        return construction.build(path, structure, steps)
+
+    monkeypatch.setattr(decision_diagram, "build", build)
+    for order in range(3):
+        structures.append(set())
+        solve(tree.model(random.Random(order)), Request(("point_availability",)))
+    assert structures[0] == structures[1] == structures[2] != set()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_orders_that_are_stopped_and_taken_up_again_give_the_same_function(seed, monkeypatch):
+    for name in ("_FIRST_STEPS", "_HEAD_START"):
+        monkeypatch.setattr(construction, name, 3)
+    tree = Tree(100 + seed, gates=25)
+    answer = solve(tree.model(), Request(("point_availability",)))
+    assert answer.measures["point_availability"].opposite().value == close(tree.chance(~tree.up["top"]))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_diagram_that_is_too_large_gives_bounds_which_hold(seed, monkeypatch):
+    monkeypatch.setattr(decision_diagram, "_MOST_STEPS", 40)
+    monkeypatch.setattr(decision_diagram, "_BOUNDING_STEPS", 24_000)
+    tree = Tree(200 + seed, elements=16, gates=40)
+    model, down = tree.model(), tree.chance(~tree.up["top"])
+    found = solve(model, Request(("point_availability", "failure_frequency"))).measures
+    bounds, frequency = found["point_availability"].opposite(), found["failure_frequency"]
+    assert bounds.method == "bounds"
+    assert bounds.low * (1 - 1e-12) <= down <= bounds.high * (1 + 1e-12)
+    assert bounds.high - bounds.low < 0.01
+    assert frequency.low <= tree.frequency <= frequency.high
+    with pytest.raises(EngineError, match="too large"):
+        birnbaum_importance(model, None)
+
+
+def test_a_long_line_of_overlapping_windows_is_ordered_along_its_length():
+    """It is down while any two neighbours are. Neither the names nor the listing follow the line."""
+    chance, count, q = random.Random(1), 120, 1e-3
+    names = chance.sample([f"e{number}" for number in range(count)], count)
+    pairs = {f"p{name}": {"parallel": [name, names[place + 1]]} for place, name in enumerate(names[:-1])}
+    blocks = {name: {"failure_probability": q, "shared": True} for name in sorted(names)} | pairs
+    model = load({"mission": {"time": 1}, "blocks": blocks | {"top": {"series": sorted(pairs)}}, "system": "top"}).model
+    last_up, last_down, lost = 1.0, 0.0, 0.0
+    for _ in range(count):
+        last_up, last_down, lost = (last_up + last_down) * (1 - q), last_up * q, lost + last_down * q
+    answer = solve(model, Request(("unreliability",))).measures["unreliability"]
+    assert (answer.method, answer.value) == ("exact", close(lost))
+
+
+def test_a_store_that_runs_out_of_steps_goes_on_and_grows_into_compiled_code():
+    """Two words of bits are equal. With one word after the other, the diagram has 3 × 2ⁿ − 1 nodes."""
+    bits, bdd = 16, Bdd("equal", most_steps=1000)
+    one, other = ([bdd.node(first + bit, (DOWN, UP)) for bit in range(bits)] for first in (0, bits))
+    same = [bdd.ite(a, b, bdd.without(UP, b)) for a, b in zip(one, other, strict=True)]
+    with pytest.raises(TooLargeError):
+        bdd.at_least(bits, same)
+    bdd.most_steps = 10**6
+    diagram = Diagram.of(bdd, bdd.at_least(bits, same))
+    assert diagram.layers.size == 3 * 2**bits - 1
+    assert diagram.chances([np.array([[0.25], [0.75]])] * 2 * bits, 1)[UP, 0] == close(0.625**bits)
