@@ -232,4 +232,6 @@ def _ascii(name: str) -> str:
 
 
 def _refusal(node: Element | Group, cause: str) -> DesignError:
-    return DesignError(Problem(f"an Open-PSA fault tree cannot have {cause}; only a static design is written", node.path))
+    return DesignError(
+        Problem(f"an Open-PSA fault tree cannot have {cause}; only a static design is written", node.path)
+    )

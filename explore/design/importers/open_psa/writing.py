@@ -145,7 +145,8 @@ class _Writer:
         failure, *repairs, interval, first = process.arguments
         if repairs and not given(repairs[0]):
             return {"failure_rate": rate(failure)}
-        inspection = {"every": time(interval), "first": time(first)} if given(first) else time(interval)
+        is_offset = first.written != interval.written and given(first)  # a test at time 0 finds nothing
+        inspection = {"every": time(interval), "first": time(first)} if is_offset else time(interval)
         block = {"failure_rate": rate(failure), "checks": {"test": {"coverage": 0}}, "inspection": inspection}
         return block | ({"repair_rate": rate(repairs[0])} if repairs else {"mttr": 0})
 

@@ -108,7 +108,7 @@ EXPRESSIONS = [
     (tag("periodic-test", 1e-4, 300, 50, 500), -math.expm1(-1e-4 * 150)),
     (tag("sub", 1, tag("exp", tag("neg", 0.5)), 0.1), 0.9 - math.exp(-0.5)),
     (tag("div", tag("sqrt", tag("pow", 3, 4)), tag("max", 1, 20), tag("mean", 1, 3)), 9 / 40),
-    (tag("mul", tag("sin", tag("div", tag("pi"), 6)), tag("log10", 10), tag("mod", 7, 3)), 0.5),
+    (tag("mul", tag("max", 0, tag("sin", tag("div", tag("pi"), 6))), tag("log10", 10), tag("mod", 7, 3)), 0.5),
     (tag("ite", tag("and", tag("lt", 1, 2), tag("not", tag("eq", 1, 2))), 0.1, 0.2), 0.1),
     (tag("switch", tag("case", tag("gt", 1, 2), 0.1), tag("case", tag("df", 1, 2), 0.2), 0.3), 0.2),
     (tag("uniform-deviate", 0.1, 0.4), 0.25),
@@ -255,7 +255,8 @@ def test_a_fault_is_refused_by_name_and_line(model, parts, message):
 
 
 @pytest.mark.parametrize(
-    "doctype", ['[<!ENTITY p "5">]', '[<!ENTITY p SYSTEM "part.txt">]', '[<!ENTITY % p SYSTEM "m.dtd"> %p;]', 'SYSTEM "m.dtd"']
+    "doctype",
+    ['[<!ENTITY p "5">]', '[<!ENTITY p SYSTEM "part.txt">]', '[<!ENTITY % p SYSTEM "m.dtd"> %p;]', 'SYSTEM "m.dtd"'],
 )
 def test_no_entity_is_resolved(model, tmp_path, doctype):
     (tmp_path / "part.txt").write_text("5")

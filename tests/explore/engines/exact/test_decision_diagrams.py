@@ -43,7 +43,9 @@ class Tree:
         listed = (lambda own: own) if order is None else (lambda own: order.sample(own, len(own)))
         blocks = {name: {"failure_rate": fail, "repair_rate": mend} for name, (fail, mend) in self.rates.items()}
         for name, (need, inputs) in self.gates.items():
-            blocks[name] = {"logic": f"count({', '.join('not ' * flip + own for own, flip in listed(inputs))}) >= {need}"}
+            blocks[name] = {
+                "logic": f"count({', '.join('not ' * flip + own for own, flip in listed(inputs))}) >= {need}"
+            }
         blocks = {name: block | {"shared": True} for name, block in listed(list(blocks.items()))}
         return load({"mission": {"time": 1000}, "blocks": blocks, "system": "top"}).model
 
