@@ -8,11 +8,13 @@ from typing import Literal, Self
 from components.errors import SrnError
 from components.model.features import Features
 from components.model.laws import Floats
+from components.model.measures import family, given_by
 from components.text import Text
 from explore.design.options import EngineSettings
 from explore.engines.executors import Pool
 
 Method = Literal["exact", "bounds", "simulation"]
+LIVES = ("mttf", "gamma_life")
 
 # Told what is being done, and the share of it that is finished, if that is known.
 Progress = Callable[[Text, float | None], None]
@@ -123,9 +125,16 @@ class Request:
     curve_times: tuple[float, ...] = ()  # rising, within the mission
     statistics: bool = False
     most_events: float = math.inf  # about the most that a simulation may spend on each run, and on tuning it
+    runs: int = 1  # of histories, its own among them, that share the work which is usual if no precision is asked
     pool: Pool = field(default_factory=Pool)
     progress: Progress = no_progress
     deadline: float = math.inf  # as `time.time` counts: the part of the time limit that is left to this request
+
+
+def runs_of(measures: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """The measures, grouped by the run of histories that would give them."""
+    groups = *map(given_by, ("reliability", "point_availability", "mean_availability")), LIVES, family("long_run")
+    return [names for group in groups if (names := tuple(name for name in measures if name in group))]
 
 
 @dataclass

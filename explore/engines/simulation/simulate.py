@@ -4,6 +4,7 @@
 stop, and what the intervals are, is left to `statistics`.
 """
 
+import math
 import os
 import time
 from dataclasses import replace
@@ -17,7 +18,7 @@ from explore.engines.simulation.compiled.sampler import PACE, Brake
 from explore.engines.simulation.selection import Selection
 from explore.engines.simulation.splitting.batch import ParticleBatch
 from explore.engines.simulation.splitting.particles import split
-from explore.engines.simulation.statistics.driver import LAST_CHANCE, estimate
+from explore.engines.simulation.statistics.driver import LAST_CHANCE, Driver
 from explore.engines.simulation.statistics.samplers import Simulator
 
 
@@ -30,12 +31,41 @@ def load(request: Request) -> None:
 
 def solve(model: Model, request: Request) -> Answer:
     load(request)
-    request = replace(request, deadline=min(request.deadline, time.time() + request.settings.seconds_allowed))
-    selection = Selection(request, Brake(request.deadline + LAST_CHANCE))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = request.settings.threads or cores or 1
-    simulator = Simulator(
-        "simulate", PACE, selection.sampler, threads, selection.brake.pull, departure=selection.departure, takes=CORE
-    )
-    answer = estimate(model, request, simulator)
-    return replace(answer, events=answer.events + selection.events, memory=selection.memory)
+    return Simulation(model, request).answer(request.deadline)
+
+
+def has_short_lives(model: Model, request: Request) -> bool:
+    """Whether the measures of its life are cheap to have from plain histories."""
+    return Selection(request, Brake(request.deadline)).has_short_lives(model)
+
+
+class Simulation:
+    """The histories of one request, to which more can be added."""
+
+    def __init__(self, model: Model, request: Request) -> None:
+        self._seconds_allowed = request.settings.seconds_allowed
+        self._selection = selection = Selection(request, Brake())
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        threads = request.settings.threads or cores or 1
+        simulator = Simulator(
+            "simulate",
+            PACE,
+            selection.sampler,
+            threads,
+            selection.brake.pull,
+            departure=selection.departure,
+            takes=CORE,
+        )
+        self._driver = Driver(model, request, simulator)
+
+    def has_exponential_life(self, deadline: float) -> bool:
+        """Whether its pilots show that, with a bound on the error."""
+        self._selection.brake.release(deadline + LAST_CHANCE)
+        return self._selection.departure(self._driver.model) < math.inf
+
+    def answer(self, deadline: float, laxity: float = 1.0) -> Answer:
+        """At that multiple of the precision. The methods are chosen and checked for the precision itself."""
+        deadline, selection = min(deadline, time.time() + self._seconds_allowed), self._selection
+        selection.brake.release(deadline + LAST_CHANCE)
+        answer = self._driver.answer(deadline, laxity)
+        return replace(answer, events=answer.events + selection.events, memory=selection.memory)

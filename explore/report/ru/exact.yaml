@@ -30,6 +30,7 @@
 "{block}: it has too many elements for one Markov chain": "{block}: слишком много элементов для одной марковской цепи"
 "{block}: no method here takes {features}": "{block}: ни один из методов не поддерживает {features}"
 "engine.time_limit was reached before it was solved": "время engine.time_limit истекло до окончания расчёта"
+"one history would take too long for the default engine.time_limit": "одна реализация заняла бы слишком много времени для engine.time_limit по умолчанию"
 "engine.time_limit was reached before one history had ended": "время engine.time_limit истекло раньше, чем закончилась хотя бы одна реализация"
 "renewal theory; states in the largest process: {states}": "теория восстановления; состояний в наибольшем процессе: {states}"
 "its grace period": "допустимый перерыв"

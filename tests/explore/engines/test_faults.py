@@ -46,3 +46,8 @@ def test_the_time_limit_ends_even_one_history(engine):
     with pytest.raises(explore.SrnError, match=r"time_limit was reached|too many"):
         settings = {"engine": engine, "engine.time_limit": 0.05, "measures": ["unreliability"]}
         explore.evaluate(FOLDER / "fast_cycle.yaml", settings)
+
+
+def test_the_default_time_limit_is_not_spent_on_a_few_histories():
+    with pytest.raises(explore.SrnError, match=r"too long for the default engine.time_limit"):
+        explore.evaluate(FOLDER / "fast_cycle.yaml")

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 import explore
+from components.text import Text
 from explore.design import load
 from explore.engines import dispatch
 from explore.engines.answers import Answer, Request
@@ -93,22 +94,24 @@ def test_the_limit_stops_a_renewal_equation(working):
     assert "time_limit" in solve(worn, "point_availability", name="exact", time_limit=1).unsolved["point_availability"]
 
 
-def test_auto_shares_the_limit_between_its_engines(monkeypatch):
+@pytest.mark.parametrize(("spent", "left"), [(3, 7), (9, 5)])
+def test_auto_shares_the_limit_between_its_engines(monkeypatch, spent, left):
     limits = []
 
-    def run(engine, model, request):
-        limits.append((engine, request.settings.time_limit))
-        return Answer(unsolved={"mttf": "late"}, seconds=3.0)
+    def exactly(model, request, solvers):
+        limits.append(("exact", request.settings.time_limit))
+        return Answer(unsolved={"mttf": Text("too large")}, seconds=spent)
 
     def simulated(model, request):
         limits.append(("simulate", request.deadline))
-        return Answer(unsolved={"mttf": "late"})
+        return Answer(unsolved={"mttf": Text("late")})
 
-    monkeypatch.setattr(dispatch, "_run", run)
+    monkeypatch.setattr("explore.engines.exact.solve", exactly)
+    monkeypatch.setattr("explore.engines.modular.solve", lambda *_: Answer())
     monkeypatch.setattr(dispatch, "time", SimpleNamespace(time=lambda: 0.0))
     monkeypatch.setattr(simulate, "solve", simulated)
-    solve(BUSY, "mttf", time_limit=10)
-    assert limits == [("exact", 5), ("simulate", 7)]
+    assert solve(BUSY, "mttf", time_limit=10).unsolved == {"mttf": "late; not exact: too large"}
+    assert limits == [("exact", 5), ("simulate", left)]
 
 
 def test_an_allowance_ends_with_the_work_that_was_counted():

@@ -71,11 +71,13 @@ def goals(program: Program, purpose: Purpose, measures: set[str], plan: Callable
     elif purpose == "mission":
         yield Goal(Question(mission), mission, ("downtime",))
     elif purpose == "mttf":
-        window = _settled_window(program.model, plan)
+        # A rule may leave a mark for ever, unless the starting state is known to recur.
+        cycles, has_rules = regeneration_cycles(program), bool(program.model.rules)
+        window = _settled_window(program.model, plan) if cycles or not has_rules else None
         memory = window.relaxation if window else math.inf
-        if cycles := regeneration_cycles(program):
+        if cycles:
             yield Goal(cycles, cycles.tick, ("failures",), memory=memory)
-        if window:
+        if window and not has_rules:
             yield Goal(
                 Question(window.length, stop_at_failure=True), window.length, ("failures",), window, memory=memory
             )
@@ -100,8 +102,8 @@ def _settles_alike(model: Model) -> bool:
 
 
 def _settled_window(model: Model, plan: Callable[[], Window]) -> Window | None:
-    """None unless every history settles to one and the same rate of failure."""
-    if not (model.rules or never_recovers(model)) and _settles_alike(model):
+    """None unless histories from unlike starts settle to one and the same rate of failure."""
+    if not never_recovers(model) and _settles_alike(model):
         with suppress(NoLongRunError):
             window = plan()
             return None if window.doubt.reason else window

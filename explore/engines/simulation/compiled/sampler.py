@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,6 +34,19 @@ class Brake:
 
     def pull(self) -> None:
         self._pulled = True
+
+    def release(self, deadline: float) -> None:
+        self.deadline, self._pulled = deadline, False
+
+    @contextmanager
+    def within(self, share: float) -> Iterator[None]:
+        """Meanwhile, only that share of the time that is left may be used."""
+        deadline = self.deadline
+        self.deadline = min(deadline, time.time() + share * (deadline - time.time()))
+        try:
+            yield
+        finally:
+            self.deadline = deadline
 
     def is_pulled(self) -> bool:
         return self._pulled or time.time() > self.deadline

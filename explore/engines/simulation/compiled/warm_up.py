@@ -48,6 +48,7 @@ class Relaxation:
 
     warm_up: float
     event_rate: float  # events in an hour of a plain history
+    work: int  # that finding it has cost
     laggard: str | None = None
 
 
@@ -64,7 +65,7 @@ def plan_window(model: Model, seed: int, pace: Pace, stop: Callable[[], bool]) -
             hours=warm_up,
         )
         doubt, warm_up = Doubt(math.inf, math.inf, reason), min(warm_up, affordable / 50)
-    return Window(seed, warm_up, _WINDOW * warm_up, found.warm_up, found.event_rate, doubt=doubt)
+    return Window(seed, warm_up, _WINDOW * warm_up, found.warm_up, found.event_rate, doubt=doubt, work=found.work)
 
 
 def relaxation(model: Model, seed: int, stop: Callable[[], bool]) -> Relaxation:
@@ -82,13 +83,13 @@ def relaxation(model: Model, seed: int, stop: Callable[[], bool]) -> Relaxation:
             scores, names = probe.phases_kept(lag, count)
         if scores.max() <= _SUSPECT:
             margin = _MARGIN if 2 * count > _MOST_HISTORIES else _MARGIN_OF_FEW
-            return Relaxation(margin * lag, probe.event_rate(lag))
+            return Relaxation(margin * lag, probe.event_rate(lag), probe.program.work_done)
         laggard, each = names[int(scores.argmax())], 2 * run.work / run.count
         count = int(min(max(_ROUND_WORK / 2 / each, _FEWEST_HISTORIES), _MOST_HISTORIES))
         if 2 * count * each > _MOST_WORK or lag > 1e100:
             break
         lag *= 2
-    return Relaxation(lag, probe.event_rate(lag), laggard)
+    return Relaxation(lag, probe.event_rate(lag), probe.program.work_done, laggard)
 
 
 class _Probe:

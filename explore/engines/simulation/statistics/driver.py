@@ -35,7 +35,7 @@ from explore.engines.simulation.statistics.wear_out import aged
 LAST_CHANCE = 0.7  # seconds past the time limit, for the batches under way and for runs that have had no history
 _MOST_BATCHES = 1024  # between two checkpoints
 _BATCHES_FOR_EXTRAS = 20  # the most that incidental measures, curves, levels and statistics may cost on their own
-# When no precision is asked for, a run that has cost this many batches makes do with so many times the default.
+# When no precision is asked for, runs that have cost this many batches in all make do with so many times the default.
 _USUAL_BATCHES, _LAXITY = 100, 5
 _BATCHES_IN_VAIN = 200  # after which such a run, if it has seen nothing, gives its bound
 _DOMINANT_SHARE = 0.1
@@ -55,29 +55,38 @@ class _Standing:
 
 
 def estimate(model: Model, request: Request, simulator: Simulator) -> Answer:
-    if unknown := features([model]) - (simulator.takes & ANALYSED):
-        reason = EngineError.declined(model.nodes[model.system].path, unknown).reason
-        return Answer(unsolved=dict.fromkeys(request.measures, reason))
-    return _Driver(model, request, simulator).answer()
+    return Driver(model, request, simulator).answer(request.deadline)
 
 
-class _Driver:
+class Driver:
+    """The runs of histories of one request. Each `answer` goes on from where the last one stopped."""
+
     def __init__(self, model: Model, request: Request, simulator: Simulator) -> None:
         self.model, self.simulator = model, simulator
         self.request = replace(request, levels=request.levels and any(group.levels for group in model.groups.values()))
-        settings = request.settings
-        self.histories = settings.histories
-        self.precision = settings.precision or (None if settings.histories else simulator.pace.precision)
-        self.time_limit = max(min(settings.seconds_allowed, request.deadline - time.time()), 1e-9)
-        self.started = time.perf_counter()
-        self.infallible = not simulator.steered and never_fails(model)
-        self.foregone = not simulator.steered and leaves_nothing_to_chance(model)
+        self.histories = request.settings.histories
+        self.precision: float | None = None
+        self.time_limit, self.started, self.seconds = math.inf, 0.0, 0.0
+        self.infallible = self.foregone = self.is_prepared = False
         self.jobs: list[_Standing] = []
         self.result = Answer()
 
-    def answer(self) -> Answer:
+    def answer(self, deadline: float, laxity: float = 1.0) -> Answer:
+        """At that multiple of the precision."""
+        model, settings = self.model, self.request.settings
+        if unknown := features([model]) - (self.simulator.takes & ANALYSED):
+            reason = EngineError.declined(model.nodes[model.system].path, unknown).reason
+            return Answer(unsolved=dict.fromkeys(self.request.measures, reason))
+        if settings.precision or not settings.histories:
+            self.precision = laxity * (settings.precision or self.simulator.pace.precision)
+        self.time_limit = max(min(settings.seconds_allowed, deadline - time.time()), 1e-9)
+        self.started, self.result = time.perf_counter(), replace(self.result, warnings=[])
         try:
-            self._prepare()
+            if not self.is_prepared:
+                self._prepare()
+            for job in self.jobs:
+                if not job.batches:
+                    self._plan(job)
             self._simulate()
         except KeyboardInterrupt:
             self.result.interrupted = True
@@ -90,14 +99,17 @@ class _Driver:
             if name not in answered:
                 self.result.unsolved[name] = Text("the simulation stopped before it had seen enough")
         self.result.events = sum(job.run.sums.events for job in self.jobs)
-        self.result.seconds = self._elapsed() - sum(job.seconds for job in self.jobs if not job.run.measures)
+        self.seconds += self._elapsed()
+        self.result.seconds = self.seconds - sum(job.seconds for job in self.jobs if not job.run.measures)
         return self.result
 
     def _elapsed(self) -> float:
         return time.perf_counter() - self.started
 
     def _prepare(self) -> None:
-        wanted = set(self.request.measures)
+        wanted, self.is_prepared = set(self.request.measures), True
+        self.infallible = not self.simulator.steered and never_fails(self.model)
+        self.foregone = not self.simulator.steered and leaves_nothing_to_chance(self.model)
         for name in wanted & {"mttf", "gamma_life"} if self.infallible else ():
             wanted.remove(name)
             note = Text("nothing can bring the system down")
@@ -219,7 +231,9 @@ class _Driver:
         if run.sampler.weighted:
             goal = max(goal, min(_FEWEST_WEIGHTED, _BATCHES_FOR_EXTRAS * batch))
         if self.precision and not self.request.settings.precision:
-            goal = min(goal, max(_USUAL_BATCHES * batch, run.sums.histories * run.shortfall(_LAXITY * precision)))
+            usual = _USUAL_BATCHES / max(self.request.runs, sum(bool(job.run.measures) for job in self.jobs))
+            laxest = _LAXITY * self.simulator.pace.precision
+            goal = min(goal, max(usual * batch, run.sums.histories * run.shortfall(laxest)))
             if goal == math.inf and not self.request.settings.time_limit:  # There is no sign of a failure at all.
                 goal = _BATCHES_IN_VAIN * batch
         if not run.essential and not self.histories:

@@ -78,14 +78,7 @@ class Estimator(ABC):
 
     def reported(self) -> dict[str, Figure]:
         """The figures, with room in their intervals for the doubt."""
-        worse, better = self.doubt.worse, self.doubt.better
-        factors = {True: (worse, better), False: (better, worse)}
-        return {
-            name: figure.widened(*((worse * better,) * 2 if name == "mttr" else factors[MEASURES[name].more_is_better]))
-            if worse * better > 1
-            else figure
-            for name, figure in self.figures().items()
-        }
+        return {name: _with_room(name, figure, self.doubt) for name, figure in self.figures().items()}
 
     def shortfall(self, precision: float) -> float:
         """By what factor the histories have to grow."""
@@ -104,6 +97,19 @@ class Estimator(ABC):
 
     def add_extras(self, answer: Answer) -> None:  # noqa: B027
         """Add what it has besides figures."""
+
+
+def _with_room(name: str, figure: Figure, doubt: Doubt) -> Figure:
+    worse, better = doubt.worse, doubt.better
+    if worse * better <= 1:
+        return figure
+    if name == "mttr":
+        return figure.widened(worse * better, worse * better)
+    if MEASURES[name].more_is_better:
+        widened = figure.widened(worse, better)
+        return widened.opposite().capped(doubt.ceiling, figure.opposite()).opposite() if doubt.ceiling < 1 else widened
+    widened = figure.widened(better, worse)
+    return widened.capped(doubt.ceiling, figure) if doubt.ceiling < 1 else widened
 
 
 def at_least(low: float) -> Figure:

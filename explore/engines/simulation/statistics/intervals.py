@@ -69,6 +69,13 @@ class Figure:
         other_low, high = _odds_times(other.low, own.high, 1 / up)
         return replace(self, low=low, high=high, complement=replace(other, low=other_low, high=other_high))
 
+    def capped(self, ceiling: float, narrow: "Figure") -> "Figure":
+        """A widened probability that is known to be below the ceiling, but that still covers its `narrow` interval."""
+        assert self.complement is not None
+        if (high := max(ceiling, narrow.high)) >= self.high:
+            return self
+        return replace(self, high=high, complement=replace(self.complement, low=1 - high))
+
     @property
     def precision(self) -> float:
         """The relative half-width; for a probability, relative to the smaller of p and 1 - p."""

@@ -81,6 +81,7 @@ class Doubt:
     better: float = 1.0
     reason: Text | None = None
     unchecked: bool = False  # nothing has shown that plain histories draw every long outage that matters
+    ceiling: float = 1.0  # on the chance of being down at any time in the mission, from plain histories
 
 
 class NoLongRunError(EngineError):
@@ -98,6 +99,7 @@ class Window:
     event_rate: float = 0.0  # in an hour
     may_stick: bool = False  # whether a system that is down throughout a window is taken to be down for good
     doubt: Doubt = Doubt()
+    work: int = 0  # that finding it has cost
 
     def starts(self, first: int, count: int) -> Floats:
         """Scattered over a second warm-up, so that windows meet clocks and cycles in every phase."""

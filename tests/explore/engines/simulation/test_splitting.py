@@ -121,6 +121,14 @@ def test_ways_that_were_never_drawn_widen_the_interval_and_leave_the_requirement
     assert result.requirements["unreliability"] == "undecided"
 
 
+def test_a_doubt_reaches_no_higher_than_plain_histories_allow(monkeypatch):
+    """The ways never drawn are made endless, but some 16,000 plain pilots have seen no failure."""
+    monkeypatch.setattr("explore.engines.simulation.splitting.windows._Survey.unexplored", math.inf)
+    found = simulated({"unit": {"failure_rate": 1e-7}, "pair": {"parallel": {"unit": 2}}}).measures["unreliability"]
+    assert "never drawn" in found.note and found.low < 1.1 * found.value < 1e-5
+    assert 3 / 20_000 < found.high < 3.7 / 10_000 and found.opposite().low == pytest.approx(1 - found.high, rel=1e-12)
+
+
 def test_when_the_methods_disagree_the_interval_holds_both(monkeypatch):
     """Splitting is made to lose two thirds of what it scores."""
     lives = SplittingSampler.lives
