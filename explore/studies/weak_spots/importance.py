@@ -87,10 +87,13 @@ class Ranking:
 
     def weigh_parts(self) -> None:
         """The nodes outside coupled modules."""
-        model = self.outline.model
+        model, static = self.outline.model, self.outline.static
+        first = self.outline.submodel(next(iter(static))) if len(static) > 1 else None
         for states in (SMALL_CHAIN, _MIDDLING_CHAIN)[: 1 + self.solver.may_enlarge]:
             self.solver.states = states
-            self.outer = self._importances(model, self.timeline.times, states)
+            # What is beyond one of its inner modules is beyond the whole, which may have thousands of them.
+            if first is None or self._solved(first):
+                self.outer = self._importances(model, self.timeline.times, states)
             if self.outer:
                 break
         else:
@@ -139,6 +142,8 @@ class Ranking:
             down = min(self._chances[name].value, 1 - 1e-15)
             rates = (down, 1 - down) if self.timeline.times is None else (-math.log1p(-down) / model.mission.time, None)
             model = changes.standing_in(model, part, *rates)
+        if not self.large:
+            return
         self.method, self._over_time = weakest("exact", *(chance.method for chance in self._chances.values())), False
         self.outer = self._importances(model, self.timeline.last, self.solver.states)
 

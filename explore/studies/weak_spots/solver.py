@@ -15,7 +15,8 @@ _TIGHT = 0.02  # bounds are taken if they are within this, relatively
 _ROUGH = 0.3  # a simulated figure is taken if it is within this
 _EVENTS = 1_000_000  # in one simulation, about
 _FEWEST_HISTORIES, _MOST_HISTORIES = 100, 40_000
-_MOST_EVENTS = 20_000_000  # in one that is far dearer than reckoned, and again in its rare-event tuning
+_MOST_EVENTS = 20_000_000  # in one that is far dearer than reckoned, and again to tune each method for rare events
+_ALL_EVENTS, _SHARE = 40_000_000, 0.5  # in all of them, or this share of what the measures took, if that is more
 _EVENT_WORK = 25  # in the exact engine's edges
 
 ROUNDING = 1e-11  # a difference this small beside its terms is lost in their rounding
@@ -59,9 +60,10 @@ class Allowance:
 class Solver:
     """The engines, with settings cheap enough for many changed copies of one design."""
 
-    def __init__(self, design: Design, progress: Progress) -> None:
+    def __init__(self, design: Design, progress: Progress, events: int = 0) -> None:
+        """`events` were simulated for the design's own measures."""
         self.progress = progress
-        self._may_simulate = design.engine.name in ("auto", "simulate")
+        self._events_left = max(_ALL_EVENTS, _SHARE * events) * (design.engine.name in ("auto", "simulate"))
         self.may_enlarge = design.engine.name in ("auto", "exact")
         self.states = SMALL_CHAIN  # the most in a chain that is solved in full; it grows once small ones do not do
         # Chains this small need no compiled code, which would take longer to load than a small design takes in all.
@@ -93,7 +95,7 @@ class Solver:
 
     def _simulated(self, model: Model, measures: tuple[str, ...], statistics: bool = False) -> Answer:
         context = current_context()
-        if not self._may_simulate or (left := context.seconds_left) <= 0:
+        if self._events_left < _EVENTS or (left := context.seconds_left) <= 0:
             return Answer()
         shares, hours = mode_shares(model.mission), model.mission.time
         events = sum(
@@ -106,10 +108,11 @@ class Solver:
         limit = left if left < math.inf else None
         changes = {"name": "simulate", "histories": histories, "precision": _TIGHT, "time_limit": limit}
         settings = self.small.model_copy(update=changes)
-        request = Request(measures, settings, statistics=statistics, most_events=_MOST_EVENTS, progress=self.progress)
+        most = min(_MOST_EVENTS, self._events_left / 2)
+        request = Request(measures, settings, statistics=statistics, most_events=most, progress=self.progress)
         answer = dispatch.solve(model, request)
         context.work += _EVENT_WORK * answer.events
-        self._may_simulate = answer.events < 2 * _MOST_EVENTS  # one that costs so much is the last
+        self._events_left -= answer.events
         return answer
 
 

@@ -90,7 +90,7 @@ def weak_spots(design: Design, answer: Answer, progress: Progress = no_progress)
         spots.left_out.append(Text("Weak spots need the probability that the system is down, which is not known."))
         return spots
     progress(Text("Looking for weak spots"), None)
-    study = _Study(design, answer, spots, spots.failure, Solver(design, progress))
+    study = _Study(design, answer, spots, spots.failure, Solver(design, progress, answer.events))
     limit = design.engine.time_limit
     try:
         with new_context(no_progress, limit and max(limit - answer.seconds, _LEAST_SECONDS)) as context:
