@@ -60,7 +60,7 @@ class _Draws(Record):
     """For `draws`: each timer's present block."""
 
     drawn_until: Ints = scratch("timers")  # the position in its stream at which the block ends
-    draws_often: Ints = scratch("timers")
+    last_draws: Ints = scratch("timers")  # how many it needed in the last history
     drawn_shape: Ints = scratch("timers")
     drawn_hazard: Reals = scratch(f"{BLOCK} * timers")
     drawn_age: Reals = scratch(f"{BLOCK} * timers")

@@ -19,11 +19,10 @@ from explore.engines.simulation.compiled.shapes import (
     STRETCH,
     UNIFORM,
     WEIBULL,
-    age_at,
     interpolate,
 )
 
-_SHORT_BLOCK = 8  # the first of a timer that needed no more in the last history
+_SHORT_BLOCK = 8
 
 _MANTISSA = 2**52 - 1
 _ONE, _ROOT_OF_HALF, _TWO_TO_52 = (int(np.float64(value).view(np.int64)) for value in (1, 0.5**0.5, 2**52))
@@ -34,7 +33,7 @@ _LN_2 = math.log(2)
 def discard_blocks(run: HistoryBatch) -> None:
     """Between two histories."""
     for timer in range(run.timers):
-        run.drawn_until[timer], run.draws_often[timer] = 0, run.stream_position[timer] > _SHORT_BLOCK
+        run.drawn_until[timer], run.last_draws[timer] = 0, run.stream_position[timer]
 
 
 @inline
@@ -68,20 +67,28 @@ def _take(run: HistoryBatch, timer: int) -> float:
     return age
 
 
+@inline
 def _draw_anew(run: HistoryBatch, timer: int, shape: int) -> float:
-    if run.stream_position[timer] == 0:  # most timers need no second draw in a history
-        run.threshold[timer] = -math.log(uniform(run, timer))
-        return age_at(run, shape, run.threshold[timer])
+    if shape == EXPONENTIAL and _block_end(run, timer) == 1:  # in a large model, most blocks are so never written
+        run.threshold[timer] = -log(uniform(run, timer))
+        return run.threshold[timer]
     _draw_block(run, timer, shape)
     return _take(run, timer)
 
 
+@inline
+def _block_end(run: HistoryBatch, timer: int) -> int:
+    """The first blocks are short, for a timer that needed few draws in the last history."""
+    position = run.stream_position[timer]
+    needed = max(run.last_draws[timer], position + 1)
+    return 1 if needed == 1 else _SHORT_BLOCK if needed <= _SHORT_BLOCK else (position & -BLOCK) + BLOCK
+
+
 def _draw_block(run: HistoryBatch, timer: int, shape: int) -> None:
     hazards, ages, position = run.drawn_hazard, run.drawn_age, run.stream_position[timer]
-    origin = position & -BLOCK
-    until = _SHORT_BLOCK if position < _SHORT_BLOCK and not run.draws_often[timer] else origin + BLOCK
+    until = _block_end(run, timer)
     run.drawn_until[timer], run.drawn_shape[timer] = until, shape
-    offset = BLOCK * timer - origin
+    offset = BLOCK * timer - (position & -BLOCK)
     begin, end = offset + (position & -_SHORT_BLOCK), offset + until
     form, parameter = run.shape_form[shape], run.shape_parameter[shape]
     if form == FIXED:

@@ -44,9 +44,10 @@ _KEY, _PLAYS, _FOLLOWER, _LEADS_TO, _WORK, _QUIET, _SIMPLE = range(7)
 _STARTS, _STOPS, _OTHERS, _WRITES, _LINKS, _OUTCOMES, _HEAD = range(7, 14)
 _WRITE_GROUP = 4  # slots that are written in one round of a loop
 
-# Where states do not recur, the memo must not cost much. So the slots that it reads to learn are paid for from a
-# credit, which grows by about a tenth of what the kernel takes for the work done.
+# Where states do not recur, the memo must not cost much. So noting a step, and finding the key of a large part, are
+# paid for from a credit, in slots read. It grows by about a tenth of what the kernel takes for the work done.
 _FIRST_CREDIT, _WORK_CREDIT = 2**22, 16
+_SMALL_PART, _LOOK_UP_COST, _NOTING_COST = 32, 256, 1024
 
 
 class Memos:
@@ -142,8 +143,11 @@ def _next_step(run: HistoryBatch, previous: int, timer: int) -> int:
 def _look_up(run: HistoryBatch, timer: int) -> int:
     part = run.timer_part[timer]
     if run.part_key[part] == UNKNOWN:
-        if _credit(run) < 0:
-            return 0
+        size = run.first_part_slot[part + 1] - run.first_part_slot[part]
+        if size > _SMALL_PART:
+            if _credit(run) < size + _LOOK_UP_COST:
+                return 0
+            run.memo[_CREDIT] -= size + _LOOK_UP_COST
         _find_key(run, part)
     return run.memo[_bucket(run, run.part_key[part] + run.step_salt[timer]) + 1]
 
@@ -176,11 +180,10 @@ def _reschedule_rest(run: HistoryBatch, step: int) -> None:
 
 
 def _find_key(run: HistoryBatch, part: int) -> None:
-    key, begin, end = 1, run.first_part_slot[part], run.first_part_slot[part + 1]
-    for entry in range(begin, end):
+    key = 1
+    for entry in range(run.first_part_slot[part], run.first_part_slot[part + 1]):
         key += run.state[run.part_slot[entry]] * run.part_salt[entry]
     run.part_key[part] = key
-    run.memo[_CREDIT] -= end - begin
 
 
 @inline
@@ -229,9 +232,9 @@ def expect_step(run: HistoryBatch, timer: int) -> int:
     has_room = 2 * memo[_STEPS] < _BUCKETS and _FIRST_STEP + memo[_USED] + longest <= run.memo_words
     part_key = run.part_key[run.timer_part[timer]]
     key = part_key + run.step_salt[timer]
-    if not has_room or part_key == UNKNOWN or _credit(run) < run.slots or memo[_bucket(run, key) + 1] != 0:
+    if not has_room or part_key == UNKNOWN or _credit(run) < 0 or memo[_bucket(run, key) + 1] != 0:
         return UNKNOWN
-    memo[_CREDIT] -= run.slots
+    memo[_CREDIT] -= run.slots + _NOTING_COST
     for slot in range(run.slots):
         run.state_before[slot] = run.state[slot]
     return key

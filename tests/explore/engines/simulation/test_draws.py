@@ -19,6 +19,7 @@ def test_the_logarithm_and_the_exponential():
 
 
 def draw(run, uniforms, hazards, times):
+    """The same stream twice: as uniform numbers, and as times."""
     for number in range(len(uniforms)):
         uniforms[number] = uniform(run, 0)
     run.stream_position[0] = 0
@@ -38,7 +39,13 @@ def draw(run, uniforms, hazards, times):
 )
 def test_each_draw_inverts_the_hazard(law, error):
     program = Program(load(design({"u": {"lifetime": law}})).model, seed=1)
-    uniforms, hazards, times = np.zeros((3, 1000))
-    compiled(draw)(program.prepare(Question(), 0, np.zeros(1)), uniforms, hazards, times)
+    found = []
+    for last_draws in (0, 5, 100):  # which sets the lengths of the first blocks
+        run = program.prepare(Question(), 0, np.zeros(1))
+        run.last_draws[0] = last_draws
+        uniforms, hazards, times = np.zeros((3, 1000))
+        compiled(draw)(run, uniforms, hazards, times)
+        found.append(times.tolist())
+    assert found[0] == found[1] == found[2]
     np.testing.assert_allclose(hazards, -np.log(uniforms), rtol=1e-14)
     np.testing.assert_allclose(times, program.tables.laws[0].age(-np.log(uniforms)), rtol=error)
