@@ -7,7 +7,6 @@ from components.analysis.structure import by_name, is_static, walk
 from components.analysis.submodels import cut
 from explore.engines.exact.combinatorial.bdd_bounds import BoundedPart
 from explore.engines.exact.combinatorial.bdd_probability import BddPart
-from explore.engines.exact.combinatorial.circuit import Circuit
 from explore.engines.exact.combinatorial.construction import Output, Structure, Wiring, build
 from explore.engines.exact.combinatorial.k_out_of_n import KOutOfN
 from explore.engines.exact.combinatorial.rewriting import Module
@@ -19,8 +18,7 @@ from explore.engines.exact.planner import Planner, Recipe, View
 # A cluster with more outputs, or more of their combinations, is better solved together with the structure above it.
 _MOST_OUTPUTS = 10
 _MOST_VALUES = 64
-_MOST_STEPS = 40_000_000  # of building a diagram, in all its orders together
-_BOUNDING_STEPS = 10_000_000  # of building two smaller ones instead
+_STEPS_PER_STATE = 10  # of building a diagram, so that raising `engine.states` allows more
 
 
 def clusters(planner: Planner, module: int) -> dict[int, int] | None:
@@ -71,9 +69,8 @@ def decision_diagram(planner: Planner, module: int, view: View) -> Recipe:
                 outputs[numbers[node]] = Output(first, tuple(value >> bit & 1 for value in cluster.chain.outputs))
         else:
             return None
-    circuit, path = Circuit(len(leaves)), model.nodes[module].path
-    structure = Structure.of(circuit, circuit.read(model, gates, leaves)[module], outputs)
-    built = build(path, structure, _MOST_STEPS)
+    path, steps = model.nodes[module].path, _STEPS_PER_STATE * planner.effort.states
+    built = build(path, Structure.of(model, gates, leaves, outputs), steps)
     planner.wirings[module, view] = Wiring(gates, leaves, built.layout, parts)
 
     def part_of(variable: Module | int) -> Part:
@@ -86,7 +83,7 @@ def decision_diagram(planner: Planner, module: int, view: View) -> Recipe:
     inputs = [part_of(variable) for variable in built.layout.variables]
     key = built.layout, tuple(map(id, inputs))
     if built.diagram is None:
-        return planner.once(key, partial(BoundedPart, path, built.layout, inputs, _BOUNDING_STEPS))
+        return planner.once(key, partial(BoundedPart, path, built.layouts, inputs))
     return planner.once(key, partial(BddPart, path, built.diagram, inputs))
 
 

@@ -4,20 +4,30 @@ Cuts are read off a BDD, after Rauzy (1993). The pruning is our own: a family of
 of which the likeliest terms are kept. Keys add as terms multiply, so they keep their order, and counts stay exact.
 """
 
+import heapq
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial, reduce
 from hashlib import blake2b
 
+import numpy as np
+
+from components.analysis.structure import by_name
 from components.model.core import Vote
 from explore.engines.answers import Method
-from explore.engines.exact.combinatorial.bdd import Bdd
+from explore.engines.exact.combinatorial.bdd import Bdd, TooLargeError
+from explore.engines.exact.combinatorial.bdd_probability import Diagram
+from explore.engines.exact.combinatorial.construction import Structure, build
+from explore.engines.exact.combinatorial.rewriting import Module
 from explore.engines.exact.parts import DOWN, UP
 from explore.studies.weak_spots.copies import generic
 from explore.studies.weak_spots.outline import Outline
 
 _KEPT = 10
 _MOST_STEPS = 400_000
+_MOST_VISITS = 30_000  # in the search of one diagram
 _DEEPEST_DIAGRAM = 300  # variables; the search for minimal cuts recurses once for each
 
 Witness = int | tuple["Witness", "Witness"] | None  # the parts of one such set
@@ -47,12 +57,12 @@ class CutSets:
         self.outline, self.down = outline, down
         self.unopened: list[int] = []  # static modules too large to look into, which stand in cut sets as one part
         self._steps = 0
-        self._diagrams: dict[int, tuple[Bdd, int]] = {}
+        self._diagrams: dict[int, tuple[Diagram, list[Module | int], list[int]]] = {}
 
     def inverted(self) -> list[int]:
         """The static modules that are down while all their inputs are up, as under `not`."""
-        irregular = (module for module in self.outline.static if not self._vote(module))
-        return [module for module in irregular if _with_all_up(*self._diagram(module)) == DOWN]
+        diagrams = {module: self._diagram(module)[0] for module in self.outline.static if not self._vote(module)}
+        return [module for module, own in diagrams.items() if _down_with_all_up(own)[own.root]]
 
     def single_points(self) -> list[int]:
         """The parts that bring the system down alone."""
@@ -72,7 +82,11 @@ class CutSets:
             inputs, steps = [families.pop(leaf) for leaf in leaves], self._steps
             try:
                 vote = self._vote(module)
-                families[module] = self._of_vote(inputs, vote) if vote else self._of_diagram(module, inputs)
+                families[module] = (
+                    self._of_vote(inputs, vote)
+                    if vote
+                    else self._of_diagram(module, dict(zip(leaves, inputs, strict=True)))
+                )
             except _TooMuchWorkError:
                 self._steps = (steps + _MOST_STEPS) // 2
                 self.unopened.append(module)
@@ -100,25 +114,34 @@ class CutSets:
             return 0
         return len(leaves) - structure.need + 1 if 0 < structure.need <= len(leaves) else 0
 
-    def _diagram(self, module: int) -> tuple[Bdd, int]:
+    def _diagram(self, module: int) -> tuple[Diagram, list[Module | int], list[int]]:
+        """With its variables, and the leaves as those number them."""
         if module not in self._diagrams:
-            gates, leaves = self.outline.static[module]
-            bdd = Bdd(self.outline.model.nodes[module].path)
-            variables = {leaf: bdd.node(rank, (DOWN, UP)) for rank, leaf in enumerate(leaves)}
-            self._diagrams[module] = bdd, bdd.compile(self.outline.model, gates, variables)[module]
+            model, (gates, leaves) = self.outline.model, self.outline.static[module]
+            path, leaves = model.nodes[module].path, by_name(model, leaves)
+            built = build(path, Structure.of(model, gates, leaves, {}))
+            if built.diagram is None:
+                raise TooLargeError.of(path)
+            self._diagrams[module] = built.diagram, built.layout.variables, leaves
         return self._diagrams[module]
 
     def _single_cuts(self, module: int) -> list[int]:
-        leaves = self.outline.static[module][1]
+        listed = self.outline.static[module][1]
         if vote := self._vote(module):
-            return leaves if vote == 1 else []
-        bdd, node = self._diagram(module)
-        found = []
-        while node > UP:
-            if _with_all_up(bdd, bdd.children(node)[DOWN]) == DOWN:
-                found.append(leaves[bdd.variable(node)])
-            node = bdd.children(node)[UP]
-        return found
+            return listed if vote == 1 else []
+        diagram, variables, leaves = self._diagram(module)
+        is_down, row, pending = _down_with_all_up(diagram), diagram.root, []
+        for variable, rows, children in reversed(diagram.layers.layers):
+            if row >= rows.start:
+                if_down, row = children[:, row - rows.start]
+                pending += [variables[variable]] if is_down[if_down] else []
+        found = set()
+        for own in pending:
+            if isinstance(own, int):
+                found.add(leaves[own])
+            elif own.need == len(own.members):
+                pending += own.members
+        return [leaf for leaf in listed if leaf in found]
 
     def _of_vote(self, members: list[Family], size: int) -> Family:
         """The cuts of `size` members at once."""
@@ -129,10 +152,53 @@ class CutSets:
                 chosen[count] = self._plus_product(chosen[count], chosen[count - 1], member)
         return chosen[size]
 
-    def _of_diagram(self, module: int, inputs: list[Family]) -> Family:
-        if len(inputs) > _DEEPEST_DIAGRAM:
+    def _of_diagram(self, module: int, families: Mapping[int, Family]) -> Family:
+        diagram, variables, leaves = self._diagram(module)
+
+        def family(variable: Module | int) -> Family:
+            if isinstance(variable, int):
+                return families[leaves[variable]]
+            return self._of_vote(list(map(family, variable.members)), len(variable.members) - variable.need + 1)
+
+        inputs, steps = list(map(family, variables)), self._steps
+        with suppress(_TooMuchWorkError):
+            return self._searched(diagram, inputs)
+        self._steps = steps
+        return self._decomposed(self.outline.model.nodes[module].path, diagram, inputs)
+
+    def _searched(self, diagram: Diagram, inputs: list[Family]) -> Family:
+        """Paths to DOWN, the likeliest first. That suits any size of diagram, unless very many cuts are alike."""
+        layers, keys = diagram.layers, [min(family, default=math.inf) for family in inputs]
+        least = np.full(layers.size, math.inf, object)  # the key of the likeliest way down from each row
+        least[DOWN], depths = 0, np.zeros(layers.size, np.intp)
+        for depth, (variable, rows, (if_down, if_up)) in enumerate(layers.layers):
+            least[rows], depths[rows] = np.minimum(least[if_down] + keys[variable], least[if_up]), depth
+        found: Family = {}
+        cuts: list[set[int]] = []
+        paths = [(least[diagram.root], diagram.root, tuple[int, ...]())]
+        for _ in range(_MOST_VISITS):
+            if not paths or paths[0][0] == math.inf or (len(found) == _KEPT and paths[0][0] > max(found)):
+                return found
+            key, row, down = heapq.heappop(paths)
+            if row != DOWN:
+                variable, rows, children = layers.layers[depths[row]]
+                (if_down, if_up), spent = children[:, row - rows.start].tolist(), key - least[row]
+                heapq.heappush(paths, (spent + least[if_up], if_up, down))
+                heapq.heappush(paths, (spent + keys[variable] + least[if_down], if_down, (*down, variable)))
+            elif not any(map(set(down).issuperset, cuts)):  # any smaller cut is likelier, and has been found
+                cuts.append(set(down))
+                product = reduce(partial(self._plus_product, {}), (inputs[own] for own in down), _EMPTY_SET)
+                found = self._plus_product(found, product, _EMPTY_SET)
+                self._steps += len(cuts)
+        raise _TooMuchWorkError
+
+    def _decomposed(self, path: str, diagram: Diagram, inputs: list[Family]) -> Family:
+        """The cuts of each node from those of its children."""
+        if len(inputs) > _DEEPEST_DIAGRAM or 10 * diagram.layers.size > _MOST_STEPS:
             raise _TooMuchWorkError
-        bdd, root = self._diagram(module)
+        bdd, nodes = Bdd(path), [DOWN, UP]
+        for variable, _, children in diagram.layers.layers:
+            nodes += [bdd.node(variable, (nodes[if_down], nodes[if_up])) for if_down, if_up in children.T.tolist()]
         known: dict[tuple[int, int], Family] = {}
 
         def cuts(function: int, barred: int) -> Family:
@@ -153,7 +219,7 @@ class CutSets:
                 known[function, barred] = self._plus_product(cuts(if_up, barred_up), rest, inputs[variable])
             return known[function, barred]
 
-        return cuts(root, UP)
+        return cuts(nodes[diagram.root], UP)
 
     def _plus_product(self, family: Family, left: Family, right: Family) -> Family:
         self._steps += 1 + len(left) * len(right)
@@ -165,6 +231,12 @@ class CutSets:
                 count, witness = total.get(left_key + right_key, (0.0, (left_parts, right_parts)))
                 total[left_key + right_key] = count + left_count * right_count, witness
         return total if len(total) <= _KEPT else {key: total[key] for key in sorted(total)[:_KEPT]}
+
+
+def _down_with_all_up(diagram: Diagram) -> list[bool]:
+    """For each row."""
+    ends = diagram.layers.ends({layer.variable: [UP] for layer in diagram.layers.layers})
+    return list((ends == 1 << DOWN).tolist())
 
 
 def _with_all_up(bdd: Bdd, node: int) -> int:

@@ -17,6 +17,7 @@ from explore.design.sources.yaml_reading import Imported
 
 Block = dict[str, Any]
 
+_MISSION_TIME = "1 y"  # the format has none, and this is what its other readers take
 _REFERENCES = ("event", *EVENTS)
 _CONNECTIVES = ("and", "or", "atleast", "not", "nand", "nor", "xor", "iff", "imply", "cardinality")
 _OPERANDS = {"not": (1, 1), "imply": (2, 2)}
@@ -69,7 +70,10 @@ class _Writer:
             )
         params = {"params": self.quantities.params} if self.quantities.params else {}
         blocks = {str(name): block for name, block in self.blocks.items()}
-        return Imported({"name": source.title, **params, "blocks": blocks, "system": top}, warnings)
+        return Imported(
+            {"name": source.title, **params, "mission": {"time": _MISSION_TIME}, "blocks": blocks, "system": top},
+            warnings,
+        )
 
     def _gate(self, name: Word, formula: Tag, scope: str) -> None:
         self.blocks[name], self.inputs[name] = {}, []

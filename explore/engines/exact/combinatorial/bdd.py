@@ -25,7 +25,7 @@ _MOST_STATES = 1_500_000  # of a network's frontier
 _PLAIN_STEPS = 50_000  # in one process: they take about as long as loading the compiled code
 _LONGEST_RUN = 250_000  # steps between looks at the clock
 _MOST_COMPUTED = 1 << 20  # entries
-_STEP_WORK, _STATE_WORK = 100, 5000  # in edges
+_STEP_WORK, _STATE_WORK = 150, 5000  # in edges
 
 _plain_steps_taken = 0
 

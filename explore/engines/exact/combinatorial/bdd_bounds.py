@@ -1,4 +1,4 @@
-"""Certain bounds on static structure whose decision diagram is too large, by subsetting (Ravi and Somenzi 1995).
+"""Certain bounds where a decision diagram is too large, by subsetting. The rule for that is our own.
 
 Whenever a function grows past a size, the nodes that matter least become one terminal. A circuit in negation normal
 form is monotone in each wire, so with DOWN for that terminal the result is up only where the structure is; and with UP,
@@ -8,6 +8,7 @@ down only where it is. Which nodes matter depends on the probabilities, but the 
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +19,28 @@ from explore.engines.exact.combinatorial.bdd_probability import Diagram, possibl
 from explore.engines.exact.combinatorial.construction import Layout
 from explore.engines.exact.parts import ALTERNATES, DOWN, UP, Move, Part, Query, RecurrentClasses, Signal
 
-_FEWEST_NODES = 16
+_MOST_STEPS = 8_000_000  # for each bound
+_FEWEST_NODES = 300
 _GROWTH = 4
+_ROUNDING = 1e-12  # relative, and more than the sums can lose
 
 
 class _Subsetting(Bdd):
     """A store that keeps each function to about so many nodes, erring towards one terminal."""
 
-    def __init__(self, path: str, most_steps: int, nodes: int, terminal: int, chances: Floats) -> None:
+    def __init__(self, path: str, most_steps: int, nodes: int, terminal: int, given: Sequence[Floats]) -> None:
         super().__init__(path, most_steps)
-        self.nodes, self.terminal, self.chances = nodes, terminal, chances
+        self.nodes, self.terminal, self.has_erred = nodes, terminal, False
+        self.chances = np.zeros((len(given), kernel.VALUES))
+        for row, own in zip(self.chances, given, strict=True):
+            row[: len(own)] = own[:, 0]
         self._small: set[int] = set()
+
+    def diagram(self, layout: Layout) -> Diagram:
+        functions = layout.functions(self)
+        for wire, gate in layout.gates:
+            functions[wire] = self.gate(gate, functions)
+        return Diagram.of(self, functions[layout.root])
 
     def choice(self, test: int, more: int, less: int) -> int:
         function = super().choice(test, more, less)
@@ -38,11 +50,28 @@ class _Subsetting(Bdd):
         if len(nodes) > 2 * self.nodes:
             rows, (held, reach) = np.empty(len(self.cells), np.int32), np.zeros((2, len(nodes)))
             rows[nodes], held[1 - self.terminal], reach[-1] = np.arange(len(nodes)), 1, 1
-            self.run(kernel.weigh, self.cells, nodes, len(nodes), rows, self.chances, held, reach)
-            losses = held * reach
+            self.run(kernel.weigh, self.cells, nodes, len(nodes), rows, self.chances.ravel(), held, reach)
+            losses, self.has_erred = held * reach, True
             function = self.thinned(nodes, losses > np.partition(losses, -self.nodes)[-self.nodes], self.terminal)
         self._small.add(function)
         return function
+
+
+class _Side(NamedTuple):
+    """One bound."""
+
+    layout: Layout
+    order: list[int]  # of the part's inputs
+    diagram: Diagram
+    steps: int
+
+    def chances(self, given: Sequence[Floats], size: int) -> Floats:
+        return self.diagram.chances([given[place] for place in self.order], size)
+
+    def error(self, given: Sequence[Floats], terminal: int) -> float:
+        """It grows with the chance of the terminal, and keeps its digits at both ends."""
+        chances = self.chances(given, 1)[:, 0]
+        return float(chances[terminal] / max(chances[1 - terminal], 1e-300))
 
 
 class BoundedPart(Part):
@@ -50,25 +79,30 @@ class BoundedPart(Part):
 
     complete = False
 
-    def __init__(self, path: str, layout: Layout, inputs: Sequence[Part], most_steps: int) -> None:
-        self.path, self.layout, self.inputs, self.most_steps = path, layout, inputs, most_steps
+    def __init__(self, path: str, layouts: Sequence[Layout], inputs: Sequence[Part]) -> None:
+        """The `inputs` are the variables of the first layout."""
+        self.path, self.layouts, self.layout, self.inputs = path, layouts, layouts[0], inputs
         self.pace = sum(part.pace for part in inputs)
-        self._sides: list[Diagram] = []
+        self._sides: list[_Side] = []
 
-    def _side(self, terminal: int, chances: Floats) -> Diagram:
-        """The largest diagram that can be had within the steps."""
-        left, nodes, best = self.most_steps // 2, max(self.most_steps // 100_000, _FEWEST_NODES), None
-        with suppress(TooLargeError):
-            while True:
-                bdd = _Subsetting(self.path, left, nodes, terminal, chances)
-                functions = self.layout.functions(bdd)
-                for wire, gate in self.layout.gates:
-                    functions[wire] = bdd.gate(gate, functions)
-                best, left, nodes = Diagram.of(bdd, functions[self.layout.root]), left - bdd.steps, _GROWTH * nodes
-                if left < _GROWTH * bdd.steps or nodes > self.most_steps:
-                    break
-        if best is None:
-            raise TooLargeError.of(self.path)
+    def _side(self, terminal: int, given: Sequence[Floats]) -> _Side:
+        """Each order is tried with few nodes, and the one that errs least with as many as the steps allow."""
+        left, nodes = _MOST_STEPS, _FEWEST_NODES
+        places = {variable: place for place, variable in enumerate(self.layout.variables)}
+        latest = [own[:, -1:] for own in given]
+        layouts, found = self.layouts, list[_Side]()
+        while layouts:
+            for layout in layouts:
+                order = [places[variable] for variable in layout.variables]
+                bdd = _Subsetting(self.path, left // len(layouts), nodes, terminal, [latest[own] for own in order])
+                with suppress(TooLargeError):
+                    found.append(_Side(layout, order, bdd.diagram(layout), bdd.steps))
+                left -= bdd.steps
+            if not found:
+                raise TooLargeError.of(self.path)
+            best = min(found, key=lambda side: side.error(latest, terminal))
+            layouts = [best.layout] if bdd.has_erred and left > _GROWTH * best.steps else []
+            nodes *= _GROWTH
         return best
 
     @cached_property
@@ -90,13 +124,11 @@ class BoundedPart(Part):
     def signal(self, query: Query, inputs: Sequence[Signal]) -> Signal:
         given = [signal.chances for signal in inputs]
         if not self._sides:
-            chances = np.zeros((len(given), kernel.VALUES))
-            for row, own in zip(chances, given, strict=True):
-                row[: len(own)] = own[:, -1]
-            self._sides = [self._side(terminal, chances.ravel()) for terminal in (DOWN, UP)]
+            self._sides = [self._side(terminal, given) for terminal in (DOWN, UP)]
         worse, better = self._sides
         down, up = (worse, better) if query.upper else (better, worse)
         bounds = np.array([down.chances(given, query.size)[DOWN], up.chances(given, query.size)[UP]])
+        bounds *= 1 + _ROUNDING if query.upper else 1 - _ROUNDING
         if not (query.flows and query.upper):
             return Signal(bounds)
         # It moves only when an input does.

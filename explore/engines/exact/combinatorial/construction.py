@@ -6,11 +6,12 @@ lead tells which is best. So all the orders take equal turns, and the first to f
 
 import threading
 from collections import OrderedDict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from components.model.core import Model
 from explore.engines.exact.combinatorial.bdd import Bdd, TooLargeError
 from explore.engines.exact.combinatorial.bdd_probability import Diagram
 from explore.engines.exact.combinatorial.circuit import Circuit, Gate, leaf_of, literal
@@ -18,6 +19,8 @@ from explore.engines.exact.combinatorial.ordering import ORDERS, orders
 from explore.engines.exact.combinatorial.rewriting import Module, rewritten
 from explore.engines.exact.parts import DOWN, UP, Part
 
+_MOST_STEPS = 20_000_000  # of all the orders together, unless more are asked for
+_ADDRESSABLE = 200_000_000  # steps, beyond which nodes might not fit in words of 32 bits
 _FIRST_STEPS = 30_000
 _HEAD_START = 100_000  # of the first order: about what it costs to work out the others
 _REMEMBERED = 5_000_000  # rows of diagrams
@@ -39,8 +42,10 @@ class Structure(NamedTuple):
     outputs: tuple[tuple[int, Output], ...]
 
     @staticmethod
-    def of(circuit: Circuit, root: int, outputs: Mapping[int, Output]) -> "Structure":
-        circuit, root = circuit.canonical(root)
+    def of(model: Model, gates: Sequence[int], leaves: Sequence[int], outputs: Mapping[int, Output]) -> "Structure":
+        """That of the last of the `gates`, which come inputs first."""
+        circuit = Circuit(len(leaves))
+        circuit, root = circuit.canonical(circuit.read(model, gates, leaves)[gates[-1]])
         return Structure(circuit.leaves, tuple(circuit.gates.values()), root, tuple(sorted(outputs.items())))
 
 
@@ -79,10 +84,15 @@ class Layout:
 
 @dataclass(frozen=True)
 class Built:
-    """The diagram in the order that won; or, if none did, the order that came furthest."""
+    """The diagram in the order that won; or, if none did within so many steps, all the orders."""
 
-    layout: Layout
+    layouts: list[Layout]
     diagram: Diagram | None
+    steps: int
+
+    @property
+    def layout(self) -> Layout:
+        return self.layouts[0]
 
     @cached_property
     def size(self) -> int:
@@ -105,7 +115,7 @@ class _Attempt(Bdd):
     def __init__(self, path: str, layout: Layout) -> None:
         super().__init__(path)
         self.layout, self.functions = layout, layout.functions(self)
-        self.done = 0  # gates
+        self._done = 0  # gates
         self._results: list[int] = []  # of the operations of the gate in hand
         self._next = 0
 
@@ -119,15 +129,15 @@ class _Attempt(Bdd):
         """Go on until it has taken so many in all."""
         self.most_steps, self._next = steps, 0
         try:
-            for wire, gate in self.layout.gates[self.done :]:
+            for wire, gate in self.layout.gates[self._done :]:
                 self.functions[wire] = self.gate(gate, self.functions)
-                self.done, self._next, self._results = self.done + 1, 0, []
+                self._done, self._next, self._results = self._done + 1, 0, []
         except TooLargeError:
             return False
         return True
 
     def built(self) -> Built:
-        return Built(self.layout, Diagram.of(self, self.functions[self.layout.root], self.layout.better))
+        return Built([self.layout], Diagram.of(self, self.functions[self.layout.root], self.layout.better), self.steps)
 
 
 def _race(path: str, structure: Structure, most_steps: int) -> Built:
@@ -139,7 +149,7 @@ def _race(path: str, structure: Structure, most_steps: int) -> Built:
     steps, share = _FIRST_STEPS, most_steps // ORDERS
     if any(gate.edges for gate in structure.gates):  # a network's edges have an order of their own
         attempt = _Attempt(path, Layout(circuit, root, next(orders(circuit, root)), meanings, outputs))
-        return attempt.built() if attempt.finishes(most_steps) else Built(attempt.layout, None)
+        return attempt.built() if attempt.finishes(most_steps) else Built([attempt.layout], None, most_steps)
     for order in orders(circuit, root):
         attempts.append(_Attempt(path, Layout(circuit, root, order, meanings, outputs)))
         if attempts[-1].finishes(min(steps if attempts[1:] else _HEAD_START, share)):
@@ -149,23 +159,22 @@ def _race(path: str, structure: Structure, most_steps: int) -> Built:
         for attempt in attempts:
             if attempt.steps < steps and attempt.finishes(steps):
                 return attempt.built()
-    return Built(max(attempts, key=lambda attempt: attempt.done).layout, None)
+    return Built([attempt.layout for attempt in attempts], None, most_steps)
 
 
-_remembered: OrderedDict[tuple[Structure, int], Built] = OrderedDict()
+_remembered: OrderedDict[Structure, Built] = OrderedDict()
 _lock = threading.Lock()
 
 
-def build(path: str, structure: Structure, most_steps: int) -> Built:
+def build(path: str, structure: Structure, steps: int = 0) -> Built:
     """Diagrams are remembered, as like modules, the weak spots and the designs of a search have the same ones."""
-    key = structure, most_steps
+    steps = min(max(steps, _MOST_STEPS), _ADDRESSABLE)
     with _lock:
-        if key in _remembered:
-            _remembered.move_to_end(key)
-            return _remembered[key]
-    built = _race(path, structure, most_steps)
+        built = _remembered.pop(structure, None)
+    if built is None or (built.diagram is None and built.steps < steps):
+        built = _race(path, structure, steps)
     with _lock:
-        _remembered[key] = built
+        _remembered[structure] = built
         while len(_remembered) > 1 and sum(own.size for own in _remembered.values()) > _REMEMBERED:
             _remembered.popitem(last=False)
     return built

@@ -1,7 +1,7 @@
 """Rewriting a circuit into an equivalent one whose decision diagram is easier to build.
 
-Gates are coalesced, common inputs are factored out, and inputs that always go together are grouped, as in Niemelä
-(1994). A vote among leaves that nothing else reads is a module, and becomes one leaf.
+Gates are coalesced, common inputs are factored out, and inputs that always go together are grouped. A vote among leaves
+that nothing else reads is a module, and becomes one leaf. The laws are Boolean algebra's; their sequence is our own.
 """
 
 from collections import Counter, defaultdict

@@ -9,10 +9,12 @@ import pytest
 from explore.design import load
 from explore.engines.answers import EngineError, Request
 from explore.engines.exact import birnbaum_importance, decision_diagram, solve
-from explore.engines.exact.combinatorial import bdd_probability, construction
+from explore.engines.exact.combinatorial import bdd_bounds, bdd_probability, construction
 from explore.engines.exact.combinatorial.bdd import Bdd, TooLargeError
 from explore.engines.exact.combinatorial.bdd_probability import Diagram
 from explore.engines.exact.parts import DOWN, UP
+from explore.studies.weak_spots import cut_sets
+from explore.studies.weak_spots.outline import Outline
 
 
 class Tree:
@@ -120,18 +122,40 @@ def test_orders_that_are_stopped_and_taken_up_again_give_the_same_function(seed,
     assert answer.measures["point_availability"].opposite().value == close(tree.chance(~tree.up["top"]))
 
 
+@pytest.mark.parametrize("method", ["search", "decomposition"])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_likeliest_minimal_cut_sets_are_those_of_the_truth_table(seed, method, monkeypatch):
+    if method == "decomposition":
+        monkeypatch.setattr(cut_sets, "_MOST_VISITS", 0)
+    tree = Tree(seed, negations=False)
+    model, top = tree.model(), tree.up["top"]
+    minimal = ~top & np.all(
+        [tree.up[name] | top[tree.states | 1 << bit] for bit, name in enumerate(tree.rates)], axis=0
+    )
+    cuts = [{name for name in tree.rates if not tree.up[name][state]} for state in np.flatnonzero(minimal)]
+    cuts.sort(key=lambda cut: -math.prod(tree.down[name] for name in cut))
+    outline = Outline(model)
+    found = cut_sets.CutSets(outline, {index: tree.down[own.block] for index, own in outline.model.elements.items()})
+    assert [set(cut.parts) for cut in found.likeliest("exact")] == cuts[:10]
+    assert {outline.model.nodes[part].block for part in found.single_points()} == {min(c) for c in cuts if len(c) == 1}
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_diagram_that_is_too_large_gives_bounds_which_hold(seed, monkeypatch):
-    monkeypatch.setattr(decision_diagram, "_MOST_STEPS", 40)
-    monkeypatch.setattr(decision_diagram, "_BOUNDING_STEPS", 24_000)
+    monkeypatch.setattr(decision_diagram, "_STEPS_PER_STATE", 0)
+    monkeypatch.setattr(construction, "_MOST_STEPS", 40)
+    monkeypatch.setattr(bdd_bounds, "_FEWEST_NODES", 3)
     tree = Tree(200 + seed, elements=16, gates=40)
-    model, down = tree.model(), tree.chance(~tree.up["top"])
-    found = solve(model, Request(("point_availability", "failure_frequency"))).measures
-    bounds, frequency = found["point_availability"].opposite(), found["failure_frequency"]
-    assert bounds.method == "bounds"
-    assert bounds.low * (1 - 1e-12) <= down <= bounds.high * (1 + 1e-12)
-    assert bounds.high - bounds.low < 0.01
-    assert frequency.low <= tree.frequency <= frequency.high
+    model, down, widths = tree.model(), tree.chance(~tree.up["top"]), []
+    for growth in (10**9, 8):  # the first diagrams alone, and then as large as they need be
+        monkeypatch.setattr(bdd_bounds, "_GROWTH", growth)
+        found = solve(model, Request(("point_availability", "failure_frequency"))).measures
+        bounds, frequency = found["point_availability"].opposite(), found["failure_frequency"]
+        assert bounds.method == "bounds"
+        assert bounds.low <= down <= bounds.high
+        assert frequency.low <= tree.frequency <= frequency.high
+        widths.append((bounds.high - bounds.low) / min(down, 1 - down))
+    assert widths[0] > 1e-3 > 1e-9 > widths[1]
     with pytest.raises(EngineError, match="too large"):
         birnbaum_importance(model, None)
 
