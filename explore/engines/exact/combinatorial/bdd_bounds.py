@@ -19,7 +19,7 @@ from explore.engines.exact.combinatorial.bdd_probability import Diagram, possibl
 from explore.engines.exact.combinatorial.construction import Layout
 from explore.engines.exact.parts import ALTERNATES, DOWN, UP, Move, Part, Query, RecurrentClasses, Signal
 
-_MOST_STEPS = 8_000_000  # for each bound
+_MOST_STEPS = 4_000_000  # for each bound
 _FEWEST_NODES = 300
 _GROWTH = 4
 _ROUNDING = 1e-12  # relative, and more than the sums can lose
