@@ -19,6 +19,7 @@ from explore.engines.exact.planner import Planner, Recipe, View
 _MOST_OUTPUTS = 10
 _MOST_VALUES = 64
 _STEPS_PER_STATE = 10  # of building a diagram, so that raising `engine.states` allows more
+_BOUNDING_STEPS = 1_000_000  # for each bound, at least
 
 
 def clusters(planner: Planner, module: int) -> dict[int, int] | None:
@@ -83,7 +84,7 @@ def decision_diagram(planner: Planner, module: int, view: View) -> Recipe:
     inputs = [part_of(variable) for variable in built.layout.variables]
     key = built.layout, tuple(map(id, inputs))
     if built.diagram is None:
-        return planner.once(key, partial(BoundedPart, path, built.layouts, inputs))
+        return planner.once(key, partial(BoundedPart, path, built.layouts, inputs, max(steps // 5, _BOUNDING_STEPS)))
     return planner.once(key, partial(BddPart, path, built.diagram, inputs))
 
 

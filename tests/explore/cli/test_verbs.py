@@ -172,6 +172,14 @@ def test_the_starter_runs_and_is_never_overwritten(srn):
     assert (srn("new", "my.yaml").status, Path("my.yaml").read_text()) == (2, "mine")
 
 
+def test_a_design_written_as_open_psa_is_evaluated_over_a_year(srn):
+    Path("pair.yaml").write_text("mission: {time: 5}\nblocks: {a: {mtbf: 1 y}, b: {parallel: {a: 2}}}\nsystem: b")
+    assert srn("convert", "pair.yaml", "pair.xml").status == 0
+    assert json.loads(srn("evaluate", "pair.xml", "--json").out)["measures"]["unreliability"]["value"] == pytest.approx(
+        math.expm1(-1) ** 2, rel=1e-12
+    )
+
+
 def test_a_converted_tree_gives_the_same_figure(srn):
     Path("t.dft").write_text("toplevel T; T csp A B; A lambda=0.1; B lambda=0.1 dorm=0;")
     assert srn("convert", "t.dft").status == 0

@@ -1,1 +1,1 @@
-"""The importer of the Open-PSA Model Exchange Format (Epstein and Rauzy 2008): its fault trees and their data."""
+"""The importer of the Open-PSA Model Exchange Format, version 2.0: its fault trees and their data."""

@@ -19,7 +19,6 @@ from explore.engines.exact.combinatorial.bdd_probability import Diagram, possibl
 from explore.engines.exact.combinatorial.construction import Layout
 from explore.engines.exact.parts import ALTERNATES, DOWN, UP, Move, Part, Query, RecurrentClasses, Signal
 
-_MOST_STEPS = 4_000_000  # for each bound
 _FEWEST_NODES = 300
 _GROWTH = 4
 _ROUNDING = 1e-12  # relative, and more than the sums can lose
@@ -79,15 +78,15 @@ class BoundedPart(Part):
 
     complete = False
 
-    def __init__(self, path: str, layouts: Sequence[Layout], inputs: Sequence[Part]) -> None:
-        """The `inputs` are the variables of the first layout."""
+    def __init__(self, path: str, layouts: Sequence[Layout], inputs: Sequence[Part], steps: int) -> None:
+        """The `inputs` are the variables of the first layout. Each bound may take so many `steps`."""
         self.path, self.layouts, self.layout, self.inputs = path, layouts, layouts[0], inputs
-        self.pace = sum(part.pace for part in inputs)
+        self.steps, self.pace = steps, sum(part.pace for part in inputs)
         self._sides: list[_Side] = []
 
     def _side(self, terminal: int, given: Sequence[Floats]) -> _Side:
         """Each order is tried with few nodes, and the one that errs least with as many as the steps allow."""
-        left, nodes = _MOST_STEPS, _FEWEST_NODES
+        left, nodes = self.steps, _FEWEST_NODES
         places = {variable: place for place, variable in enumerate(self.layout.variables)}
         latest = [own[:, -1:] for own in given]
         layouts, found = self.layouts, list[_Side]()

@@ -19,7 +19,7 @@ from explore.engines.exact.combinatorial.ordering import ORDERS, orders
 from explore.engines.exact.combinatorial.rewriting import Module, rewritten
 from explore.engines.exact.parts import DOWN, UP, Part
 
-_MOST_STEPS = 20_000_000  # of all the orders together, unless more are asked for
+_LEAST_STEPS = 4_000_000  # that all the orders together may take, however few are asked for
 _ADDRESSABLE = 200_000_000  # steps, beyond which nodes might not fit in words of 32 bits
 _FIRST_STEPS = 30_000
 _HEAD_START = 100_000  # of the first order: about what it costs to work out the others
@@ -168,7 +168,7 @@ _lock = threading.Lock()
 
 def build(path: str, structure: Structure, steps: int = 0) -> Built:
     """Diagrams are remembered, as like modules, the weak spots and the designs of a search have the same ones."""
-    steps = min(max(steps, _MOST_STEPS), _ADDRESSABLE)
+    steps = min(max(steps, _LEAST_STEPS), _ADDRESSABLE)
     with _lock:
         built = _remembered.pop(structure, None)
     if built is None or (built.diagram is None and built.steps < steps):

@@ -143,7 +143,7 @@ def test_the_likeliest_minimal_cut_sets_are_those_of_the_truth_table(seed, metho
 @pytest.mark.parametrize("seed", range(8))
 def test_a_diagram_that_is_too_large_gives_bounds_which_hold(seed, monkeypatch):
     monkeypatch.setattr(decision_diagram, "_STEPS_PER_STATE", 0)
-    monkeypatch.setattr(construction, "_MOST_STEPS", 40)
+    monkeypatch.setattr(construction, "_LEAST_STEPS", 40)
     monkeypatch.setattr(bdd_bounds, "_FEWEST_NODES", 3)
     tree = Tree(200 + seed, elements=16, gates=40)
     model, down, widths = tree.model(), tree.chance(~tree.up["top"]), []
