@@ -175,9 +175,8 @@ def test_the_starter_runs_and_is_never_overwritten(srn):
 def test_a_design_written_as_open_psa_is_evaluated_over_a_year(srn):
     Path("pair.yaml").write_text("mission: {time: 5}\nblocks: {a: {mtbf: 1 y}, b: {parallel: {a: 2}}}\nsystem: b")
     assert srn("convert", "pair.yaml", "pair.xml").status == 0
-    assert json.loads(srn("evaluate", "pair.xml", "--json").out)["measures"]["unreliability"]["value"] == pytest.approx(
-        math.expm1(-1) ** 2, rel=1e-12
-    )
+    found = srn("evaluate", "pair.xml", "--json").json["measures"]
+    assert found["unreliability"]["value"] == pytest.approx(math.expm1(-1) ** 2, rel=1e-12)
 
 
 def test_a_converted_tree_gives_the_same_figure(srn):

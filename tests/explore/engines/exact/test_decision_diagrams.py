@@ -12,6 +12,8 @@ from explore.engines.exact import birnbaum_importance, decision_diagram, solve
 from explore.engines.exact.combinatorial import bdd_bounds, bdd_probability, construction
 from explore.engines.exact.combinatorial.bdd import Bdd, TooLargeError
 from explore.engines.exact.combinatorial.bdd_probability import Diagram
+from explore.engines.exact.combinatorial.circuit import Circuit, leaf_of, literal
+from explore.engines.exact.combinatorial.rewriting import leaves_of, rewritten
 from explore.engines.exact.parts import DOWN, UP
 from explore.studies.weak_spots import cut_sets
 from explore.studies.weak_spots.outline import Outline
@@ -96,6 +98,45 @@ def test_a_random_tree_has_the_figures_and_importances_of_its_truth_table(seed, 
         assert own.system_down_if_down[0] == close(tree.chance(~if_down))
         assert own.system_down_if_up[0] == close(tree.chance(~if_up))
         assert own.critical[0] == pytest.approx(tree.chance(~if_down & if_up), **tolerance)
+
+
+def truth_table(circuit, root, leaves):
+    """From those of the leaves."""
+    tables = {DOWN: False, UP: True}
+    for wire in circuit.readers(root):
+        if gate := circuit.gates.get(wire):
+            tables[wire] = sum(tables[used] for used in gate.inputs) >= gate.need
+        elif wire > UP:
+            tables[wire] = leaves[leaf_of(wire)] ^ bool(wire & 1)
+    return tables[root]
+
+
+def test_rewriting_keeps_the_function_and_takes_each_leaf_once():
+    count = 9
+    bits = [np.arange(1 << count) >> bit & 1 == 1 for bit in range(count)]
+
+    def table_of(own):
+        return bits[own] if isinstance(own, int) else sum(map(table_of, own.members)) >= own.need
+
+    for seed in range(1000):
+        chance, circuit = random.Random(seed), Circuit(count)
+        wires = [literal(leaf) for leaf in range(count)]
+        for _ in range(chance.randint(3, 20)):
+            inputs = chance.choices(wires[chance.choice([0, -5]) :], k=chance.randint(2, 4))
+            inputs = [circuit.negation(wire) if chance.random() < 0.03 else wire for wire in inputs]
+            wires.append(circuit.vote(chance.choice([1, len(inputs)] * 3 + [2]), inputs))
+        root, meanings = rewritten(circuit, wires[-1], range(count))
+        after = truth_table(circuit, root, {leaf: table_of(own) for leaf, own in meanings.items()})
+        assert np.all(after == truth_table(circuit, wires[-1], bits)), seed
+        assert sorted(leaf for own in meanings.values() for leaf in leaves_of(own)) == list(range(count))
+
+
+def test_a_network_under_a_negation():
+    bridge = [["in", "x", "a"], ["in", "y", "b"], ["x", "out", "c"], ["y", "out", "d"], ["x", "y", "e"]]
+    blocks = {name: {"failure_probability": 0.1, "shared": True} for name in "abcde"}
+    blocks |= {"bridge": {"network": bridge}, "top": {"logic": "e and not bridge"}}
+    model = load({"mission": {"time": 1}, "blocks": blocks, "system": "top"}).model
+    assert solve(model, Request(("reliability",))).measures["reliability"].value == close(0.9 * (1 - 0.99**2))
 
 
 @pytest.mark.parametrize("seed", range(6))
