@@ -51,10 +51,7 @@ class Definitions:
                 self._gather(tag, scope if tag.name == "model-data" else f"{scope}{tag['name']}.", role == "private")
             else:
                 named = f" {shown(tag.attributes['name'])}" if "name" in tag.attributes else ""
-                hint = (
-                    suggestion(tag.name.lower(), [*_DEFINED, *_CONTAINERS]) if tag.name != "define-event-tree" else ""
-                )
-                message = f"{tag}{named} is not read: only fault trees, their data and common-cause groups are{hint}"
+                message = f"{tag}{named} is not read: only fault trees, their data and common-cause groups are"
                 self.source.fault(Word.at(tag.name, tag.line), message)
 
     def _define(self, kind: str, tag: Tag, scope: str, private: bool) -> Definition:
