@@ -95,10 +95,11 @@ def race(*contestants: Contestant, clock: Callable[[], float] = time.process_tim
 
 
 def ours(source: dict[str, Any], threads: int = 1) -> Callable[[int], float]:
+    """By plain simulation, as the peers do it."""
     model = load(source).model
 
     def unavailability(histories: int) -> float:
-        request = Request(("mean_availability",), EngineSettings(histories=histories, threads=threads))
+        request = Request(("mean_availability",), EngineSettings(histories=histories, threads=threads, rare="off"))
         return 1 - simulate.solve(model, request).measures["mean_availability"].value
 
     return unavailability
@@ -174,11 +175,10 @@ def throughput() -> None:
 
 
 def tract() -> None:
-    one, plain, two = race(
-        (ours(TRACT), 200_000), (hand_written, 1000), (ours(TRACT, threads=2), 400_000), clock=time.perf_counter
-    )
+    one, plain = race((ours(TRACT), 80_000), (hand_written, 1000))
     peer = f"hand-written SimPy: {plain:,.0f}"
     row("two-branch tract, histories/s", f"{one:,.0f}", peer, f"{one / plain:.1f}×", "≥ 70×")
+    one, two = race((ours(TRACT), 200_000), (ours(TRACT, threads=2), 400_000), clock=time.perf_counter)
     row("the same on two threads", f"{two:,.0f}", f"one thread: {one:,.0f}", f"{two / one:.2f}×", "≥ 1.8×")
 
 
