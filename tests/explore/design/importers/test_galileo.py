@@ -111,6 +111,11 @@ TREES = {
         f"T or S D; S wsp A G; G and B C; F fdep B D; D lambda=0; {COLD}",
         in_turn(1, 2),
     ),
+    "a trigger beside a spare leaves it dormant": (
+        "T or S D; S wsp A C; G or C B; F fdep B D; K pdep=0 G D;"
+        "A lambda=1; B lambda=2; C lambda=3 dorm=0; D lambda=0;",
+        B + (1 - B) * in_turn(1, 3),
+    ),
     "a dependent keeps its order through another": (
         "T por A C; F fdep A B; K fdep B C; A lambda=1; B lambda=0; C lambda=0;",
         A,
@@ -247,7 +252,6 @@ REFUSALS = [
     ("T or A; G wsp B A;", "feeds nothing"),
     ("T wsp A G H; G or B D; H or C D; D lambda=1 dorm=0;", "dorm=1"),
     ("T or G H; G wsp A M; M wsp B D; H wsp C D; D lambda=1 dorm=0;", "different times"),
-    ("T or S C; S wsp A D; G or D B; F fdep B C; K pdep=0.5 G C; D lambda=1 dorm=0;", "ties the spare"),
     ("T or G; S seq A G; G pand B C;", "a dynamic gate"),
 ]
 
