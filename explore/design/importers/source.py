@@ -21,6 +21,7 @@ DEEPEST = limits.BLOCK_NESTING - 2
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _RESERVED = ("and", "or", "not", "count", "mission", "true", "false", "auto", "state", "mode", "level", "hydra")
+_LOOSE_HYPHEN = re.compile("-(?=-|$)")
 _PLAIN_NAME = re.compile(r"[A-Za-z](?:[A-Za-z0-9_]|-(?!-|\Z)){0,78}(?<!-)")
 
 
@@ -162,5 +163,5 @@ def _spelling(name: str) -> str:
     if _PLAIN_NAME.fullmatch(name):
         return name
     word = "".join(letter if letter.isalpha() or letter in "0123456789-" else "_" for letter in name[:80])
-    word = re.sub("-(?=-|$)", "_", word)
+    word = _LOOSE_HYPHEN.sub("_", word)
     return word if word[:1].isalpha() else f"n{word}"
