@@ -59,7 +59,7 @@ class _Outcomes:
     def __init__(self, path: str, layers: Layers, changes: Collection[Change], need: Collection[Change]) -> None:
         children = {layer.variable: layer.children for layer in layers.layers}
         for paired, most in ((changes, _FEW_PAIRS), (need, _MOST_PAIRS)):
-            pairs = [children[variable][move, :] for variable, move in paired]
+            pairs = [(variable, children[variable][move, :]) for variable, move in paired]
             if 4 * layers.size < most and pairs:
                 found = layers.paired(pairs, most)
             else:

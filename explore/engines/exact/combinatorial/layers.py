@@ -1,5 +1,6 @@
 """A finished decision diagram as arrays, in which all the nodes of one variable are worked out at once."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -66,10 +67,11 @@ class Layers:
             ends[rows] = np.bitwise_or.reduce(ends[children if allowed is None else children[allowed[variable], :]])
         return ends
 
-    def paired(self, pairs: Sequence[Integers], most: int) -> tuple["Layers", list[Integers]] | None:
+    def paired(self, pairs: Sequence[tuple[int, Integers]], most: int) -> tuple["Layers", list[Integers]] | None:
         """The diagram of pairs of rows, whose terminal 2a + b is the first's being a and the second's b.
 
-        With it come the rows of the `pairs` given. None if it would have more rows than `most`.
+        With it come the rows of the `pairs`, each lot of which lies beneath some variable. None if it would have more
+        rows than `most`.
         """
         size = self.size
 
@@ -77,9 +79,11 @@ class Layers:
             """The row nearer the root leads, so codes sort as rows do."""
             return np.asarray((np.maximum(first, second) * size + np.minimum(first, second)) * 2 + (first > second))
 
-        wanted = [code(*pair) for pair in pairs]
+        wanted, beneath = [code(*lot) for _, lot in pairs], defaultdict(list)
+        for (variable, _), own in zip(pairs, wanted, strict=True):
+            beneath[variable].append(own)
         terminals = code(np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1]))
-        pending, found, count = distinct(np.concatenate([terminals, *wanted])), [], len(terminals)
+        pending, found, count = terminals, [], len(terminals)
         for variable, rows, children in reversed(self.layers):
             pending, here = np.split(pending, [np.searchsorted(pending, 2 * size * rows.start)])
             if len(here):
@@ -89,7 +93,8 @@ class Layers:
                 lower = np.where(lower >= rows.start, children[:, np.maximum(lower - rows.start, 0)], lower)
                 following = code(np.where(here & 1, upper, lower), np.where(here & 1, lower, upper))
                 found.append((variable, here.copy(), following))
-                pending, count = distinct(np.concatenate([pending, following.ravel()])), count + len(here)
+                beneath[variable].append(following.ravel())
+            pending, count = distinct(np.concatenate([pending, *beneath.pop(variable, ())])), count + len(here)
             if count + len(pending) > most:
                 return None
         codes, first, layers = np.concatenate([terminals, *(own[1] for own in reversed(found))]), len(terminals), []

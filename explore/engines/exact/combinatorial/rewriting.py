@@ -4,7 +4,8 @@ Gates are coalesced, common inputs are factored out, and inputs that always go t
 that nothing else reads is a module, and becomes one leaf. The laws are Boolean algebra's; their sequence is our own.
 """
 
-from collections import Counter, defaultdict
+import heapq
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -63,15 +64,21 @@ def _factored(circuit: Circuit, kind: bool, inputs: set[int], shared: set[int]) 
     duals = {wire: gates[wire].inputs for wire in inputs if wire in gates and gates[wire].junction is (not kind)}
     kept = inputs - {wire for wire, own in duals.items() if not inputs.isdisjoint(own)}
     terms = {wire: set(own) for wire, own in duals.items() if wire in kept and wire not in shared}
-    counts = Counter(used for own in terms.values() for used in own) if len(terms) > 1 else Counter()
-    while (most := max(counts.values(), default=0)) > 1:
-        commonest = min(used for used, count in counts.items() if count == most)
-        having = {wire: terms.pop(wire) for wire in sorted(terms) if commonest in terms[wire]}
-        common = set.intersection(*having.values())
-        rests = [circuit.junction(not kind, [*own - common]) for own in having.values()]
-        kept -= having.keys()
-        kept.add(circuit.junction(not kind, [*common, circuit.junction(kind, rests)]))
-        counts.subtract(used for own in having.values() for used in own)
+    holders: dict[int, set[int]] = defaultdict(set)
+    for wire, own in terms.items():
+        for used in own:
+            holders[used].add(wire)
+    commonest = sorted((-len(own), used) for used, own in holders.items() if len(own) > 1)
+    while commonest:
+        count, used = heapq.heappop(commonest)
+        if len(having := holders[used] & terms.keys()) == -count:
+            kept -= having
+            taken = [terms.pop(wire) for wire in sorted(having)]
+            common = set.intersection(*taken)
+            rests = [circuit.junction(not kind, [*own - common]) for own in taken]
+            kept.add(circuit.junction(not kind, [*common, circuit.junction(kind, rests)]))
+        elif len(having) > 1:
+            heapq.heappush(commonest, (-len(having), used))
     return circuit.junction(kind, [*kept])
 
 
