@@ -118,7 +118,8 @@ class Symmetry:
         """For each node that has like copies: all of them, in order."""
         found: dict[int, list[int]] = {}
         for owned in list(self._owned.values()):
-            for built_alike in _classes(owned.nodes, self._inner_shape):
+            sized_alike = _classes(owned.nodes, lambda node: len(self.contents(node).nodes))  # far cheaper than shapes
+            for built_alike in (own for nodes in sized_alike for own in _classes(nodes, self._inner_shape)):
                 self._find_private_gates(built_alike)
                 found |= {node: nodes for nodes in _classes(built_alike, self._outer_shape) for node in nodes}
         return found

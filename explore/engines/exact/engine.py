@@ -36,6 +36,7 @@ ALL_REDUCTIONS = Reductions()
 # Relative half-widths of bounds: the widest that are of use, and what will do for a measure that nobody named.
 _USEFUL = 0.01
 _INCIDENTAL = 1e-4
+_NEAR = 0.25  # from this half-width on, it shows how many more states are needed
 # However short the time limit, a small design is solved, and a costly measure does not cost the cheap ones after it.
 _LEAST_SECONDS, _SECONDS_FOR_EACH = 1.0, 0.1
 
@@ -116,7 +117,7 @@ class _Inquiry:
             before, spread = spread, max(map(_spread, found.values()), default=0)
             # Unless a precision is asked for, bounds that no growth within reach would make useful are let be.
             hopeless = self.effort.precision is None and spread**4 > _USEFUL * before**3
-            excess = spread / tightness if spread < 3 * _USEFUL else None
+            excess = spread / tightness if spread < _NEAR else None
             with suppress(OutOfTimeError):
                 if spread > tightness and plan.grow(most_work, hopeless, excess):
                     continue

@@ -17,8 +17,8 @@ from explore.engines.answers import EngineError
 from explore.engines.exact.ctmc import state_space
 from explore.engines.exact.ctmc.return_time import ReturnTimeBound, recovery
 from explore.engines.exact.ctmc.state_encoding import Schedule, StateEncoding
+from explore.engines.exact.ctmc.state_keys import unpack
 from explore.engines.exact.ctmc.state_record import MOST_BATCHED, StateSpace
-from explore.engines.exact.ctmc.state_space import unpack
 from explore.engines.exact.ctmc.steady_state import Indices, RateMatrix
 from explore.engines.exact.numerics.loading import call, current_context, is_loaded, spend
 from explore.engines.exact.numerics.timetable import Integers, distinct
@@ -219,7 +219,7 @@ class CtmcBuilder:
         before = -1
         while before < self.space.expanded < states and (before < 0 or self.open_weight > open_weight):
             before = self.space.expanded
-            self.extend(work, min(before + before // 10 + 1, states))
+            self.extend(work, min(before + before // 16 + 1, states))
 
     def may_complete(self, work: int) -> bool:
         """False if the states already found could not all be expanded with this much work."""
@@ -237,7 +237,7 @@ class CtmcBuilder:
             raise self.encoding.refusal(space.culprit_timer, space.status)
         if space.status == state_space.RUNAWAY:
             raise EngineError(Text("{block}: a counter grows without bound", block=self.path))
-        size = 8 * (space.states * (space.row_words + 10) + space.edges * (2 + space.ticking))
+        size = 8 * (space.states * (space.row_words + 11) + space.edges * (2 + space.ticking))
         self.exhausted = space.expanded >= self.most_states or size > _MOST_BYTES * 2 // 3
 
     def _make_room(self) -> None:
@@ -248,7 +248,9 @@ class CtmcBuilder:
             space.state_room = max(2 * space.state_room, least)
             space.buckets, space.hashed = np.zeros(0, np.int64) if self.native else [], 0
         elif space.status == state_space.FULL:
-            space.edge_room = max((2 if space.edge_room > 1 << 24 else 4) * space.edge_room, 16 * least)
+            space.edge_room = max(
+                (2 if space.edge_room >= 1 << 22 or not self.native else 8) * space.edge_room, 16 * least
+            )
         if rooms != (space.state_room, space.edge_room):
             space.grow()
 

@@ -263,7 +263,10 @@ class StateEncoding:
             slots.append(self._new_slot() if role == RANDOM and max(shapes, default=0) > 1 else NONE)
             if slots[-1] != NONE:
                 fields.append(Field(slots[-1], max(shapes), item, item))
+        loose = sorted(set(range(len(roles))).difference(self.tables.fields["case_timer"]))
         self.given |= {
+            "loose_timers": len(loose),
+            "loose_timer": loose,
             "timer_role": roles,
             "timer_item": items,
             "timer_phase_slot": slots,
@@ -363,17 +366,17 @@ class StateEncoding:
         lossy = self.given["dont_cares"] or self.given["seated"] > 0
         parts = [key, [field for field in self.fields if field.size > 1]] if lossy else [key]
         first_field, words = [0], []
-        widths: list[int] = []
+        places: list[tuple[int, int, int]] = []  # the word, the shift and the bits of each field
         for fields in parts:
             used = 0
             for field in fields:
                 bits = (field.size - 1).bit_length()
                 if used + bits > WORD_BITS:
-                    first_field.append(len(widths))
+                    first_field.append(len(places))
                     used = 0
-                widths.append(bits)
+                places.append((len(first_field) - 1, used, bits))
                 used += bits
-            first_field.append(len(widths))
+            first_field.append(len(places))
             words.append(len(first_field) - 1)
         packed = [field for fields in parts for field in fields]
         fields_at: dict[int, list[int]] = defaultdict(list)
@@ -386,6 +389,11 @@ class StateEncoding:
             self.given[f"first_family_{name}"], self.given[f"family_{name}"] = flatten(
                 [number for copy in family.items for item in copy for number in found[item]] for family in lumped
             )
+        copies = [NONE] * len(key)
+        for family in lumped:
+            for position, copy in enumerate(family.items):
+                for number in (number for item in copy for number in fields_at[item]):
+                    copies[number] = max(copies[number], position)
         self.given |= {
             "reduced": lossy or bool(lumped),
             "stage_bits": (self.schedule.stage_count - 1).bit_length(),
@@ -396,7 +404,10 @@ class StateEncoding:
             "field_slot": [field.slot for field in packed],
             "field_item": [field.item for field in packed],
             "field_offset": [field.offset for field in packed],
-            "field_bits": widths,
+            "field_bits": [bits for _, _, bits in places],
+            "field_word": [word for word, _, _ in places[: len(key)]],
+            "field_shift": [shift for _, shift, _ in places[: len(key)]],
+            "field_copy": copies,
             "families": len(lumped),
             "family_copies": [len(family.members) for family in lumped],
             "family_width": [sum(len(fields_at[item]) for item in family.items[0]) for family in lumped],

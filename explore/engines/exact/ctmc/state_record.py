@@ -21,6 +21,9 @@ class _Events(Record):
     tick_timer: Ints = given("first_tick[-1]")
     tick_stage: Ints = given("first_tick[-1]")
     ticking: bool
+    loose_timers: int
+    loose_timer: Ints = given("loose_timers")  # those that belong to no status of an element
+    events: int = 0  # the timers that run in the state that is being expanded, and their rates
     event_timer: Ints = scratch("timers")
     event_rate: Reals = scratch("timers")
     saved: Ints = scratch("extent")  # the state that is being expanded
@@ -50,7 +53,10 @@ class _Packing(Record):
     counter_most: Ints = given("counters")
     items: int  # those of `Dependence`. Two more follow: one that always matters, and one that never does
     live: Ints = given("items + 2")  # it matters
-    values: Ints = scratch("key_fields")
+    field_word: Ints = given("key_fields")
+    field_shift: Ints = given("key_fields")
+    values: Ints = scratch("key_fields")  # of the last key
+    key: Ints = scratch("key_words")  # the same, packed
 
 
 class _DontCares(Record, switch="dont_cares"):
@@ -87,6 +93,8 @@ class _Lumping(Record):
     seated_switch: Ints = given("seated")  # the switches whose members are lumped, and so say which place they hold
     seated_by_place: Ints = given("seated")  # or only whether they hold one and are up
     seat_place_slot: Ints = given("first_seat[-1]")
+    field_copy: Ints = given("key_fields")  # the latest position of a copy that has it, in any family
+    last_unsorted: int = 0  # no copy past this position has changed since all were in order
     twins: Ints = scratch("max(family_copies, default=0)")
     timer_copies: Ints = scratch("timers", 1)
 
@@ -102,6 +110,8 @@ class _Graph(Record):
     weight: Reals = scratch("state_room")  # about how likely it is to be visited
     edge_begin: Ints = scratch("state_room")  # NONE until it is expanded
     edge_stop: Ints = scratch("state_room")
+    open_states: int = 0
+    open_state: Ints = scratch("state_room")  # those that were not expanded when the pass began, or were found since
     expansion: Ints = scratch("state_room")  # the states in the order in which they were expanded
     hashed: int = 0
     buckets: Ints = scratch("2 * state_room")  # a hash table: 0, or 1 + a state beneath the top of its hash
@@ -142,8 +152,8 @@ class StateSpace(Machine, _Events, _Packing, _DontCares, _Lumping, _Graph, _Rege
     most_expanded: int = 0
     most_steps: int = 0
     hurried: bool = False  # stop there even in the middle of a state, which may take plain Python long
-    cursor: int = 0
-    first_open: int = 0
+    cursor: int = 0  # in `open_state`
+    passed: int = 0  # the states that this pass has left for a later one, which are moved to its front
     threshold: float = 0.0
     heaviest: float = 0.0
     status: int = 0

@@ -1,16 +1,15 @@
 """State-space exploration by the kernel's step, likeliest states first. It runs as plain Python, or compiled.
 
-States that behave alike get one *key*, by symmetry reduction and don't-care propagation: Volk, Junges and Katoen
-(2018). A key that only sorts like copies is itself a state. For any other, the first state to be found stands for all.
 Beyond the kernel's slots, `state` here also holds the stage of the timetable, whether the history has ended, the phases
 of Erlang timers, and figures that only the key needs.
 """
 
 from components.analysis.counters import FAR
+from explore.engines.exact.ctmc.state_keys import count_twins, pack_key, pack_state, read_key, unpack
 from explore.engines.exact.ctmc.state_record import StateSpace
 from explore.engines.kernel.jit.compiler import inline
 from explore.engines.kernel.jit.records import Ints
-from explore.engines.kernel.machine import BLOCKED, NONE, RESTARTED, TRANSITION
+from explore.engines.kernel.machine import NONE, RESTARTED, TRANSITION
 from explore.engines.kernel.step import derive, fire, next_branch, start, timer_law
 
 # How an exploration stops.
@@ -43,20 +42,21 @@ def explore_states(m: StateSpace, idle: bool) -> None:
             m.weight[m.edge_target[edge]] += m.edge_rate[edge]
         m.threshold = 1.0
     while m.expanded < m.states:
-        if m.cursor == m.states:
-            while m.edge_begin[m.first_open] != NONE:
-                m.first_open += 1
-            m.cursor, m.threshold, m.heaviest = m.first_open, 0.6 * m.heaviest, 0.0
-        if m.edge_begin[m.cursor] == NONE:
-            if m.weight[m.cursor] < m.threshold:
-                m.heaviest = max(m.heaviest, m.weight[m.cursor])
-            elif m.expanded >= m.most_expanded or m.steps >= m.most_steps:
-                m.status = PAUSED
+        if m.cursor == m.open_states:
+            m.open_states, m.cursor, m.passed = m.passed, 0, 0
+            m.threshold, m.heaviest = 0.6 * m.heaviest, 0.0
+        state = m.open_state[m.cursor]
+        if m.weight[state] < m.threshold:
+            m.heaviest = max(m.heaviest, m.weight[state])
+            m.open_state[m.passed] = state
+            m.passed += 1
+        elif m.expanded >= m.most_expanded or m.steps >= m.most_steps:
+            m.status = PAUSED
+            return
+        else:
+            _expand(m, state)
+            if m.status != GOING:
                 return
-            else:
-                _expand(m, m.cursor)
-                if m.status != GOING:
-                    return
         m.cursor += 1
     m.status = COMPLETE
 
@@ -73,7 +73,8 @@ def _expand(m: StateSpace, source: int) -> None:
     for slot in range(m.extent):
         m.saved[slot] = state[slot]
     if m.stage_timed[stage] and not ended:
-        for event in range(_find_events(m)):
+        _find_events(m)
+        for event in range(m.events):
             if m.status == GOING:
                 _follow(m, m.event_timer[event], m.event_rate[event], NONE)
     timed = m.edges
@@ -94,45 +95,32 @@ def _expand(m: StateSpace, source: int) -> None:
         m.weight[m.edge_target[edge]] += m.edge_rate[edge] * (weight / leaving if edge < timed else weight)
 
 
-def _find_events(m: StateSpace) -> int:
-    """List the timers that run and matter, with their rates, and say how many they are."""
+def _find_events(m: StateSpace) -> None:
     if m.reduced:
-        _read_key(m)
+        read_key(m)
     if m.families:
-        _count_twins(m)
-    events = 0
-    for timer in range(m.timers):
-        if m.timer_copies[timer] and m.timer_role[timer] != CLOCKED and m.live[m.timer_item[timer]]:
-            law = timer_law(m, timer)
-            if law != NONE:
-                m.event_timer[events], m.event_rate[events] = timer, m.law_speed[law] * m.timer_copies[timer]
-                events += m.law_speed[law] > 0
-                if m.timer_role[timer] == UNFIT or (m.law_phases[law] == 0 and not m.regenerating):
-                    m.status, m.culprit_timer = NOT_MARKOV, timer
+        count_twins(m)
+    m.events = 0
+    for element in range(m.elements):
+        case = m.first_case[element] + m.state[element]
+        for entry in range(m.first_case_timer[case], m.first_case_timer[case + 1]):
+            _add_event(m, m.case_timer[entry])
+    for entry in range(m.loose_timers):
+        _add_event(m, m.loose_timer[entry])
     if m.regenerating:
         _note_general_timers(m)
-    return events
 
 
-def _count_twins(m: StateSpace) -> None:
-    """Of like copies in one state, the first takes the rates of all."""
-    for timer in range(m.timers):
-        m.timer_copies[timer] = 1
-    for family in range(m.families):
-        copies, width, fields = m.family_copies[family], m.family_width[family], m.first_family_field[family]
-        leader, m.twins[0] = 0, 1
-        for copy in range(1, copies):
-            m.twins[copy], own = 0, fields + copy * width
-            if _compare(m, fields + leader * width, own, width):
-                leader = 0 if m.row_words > m.key_words else copy  # in a key, twins are neighbours
-                while leader < copy and (m.twins[leader] == 0 or _compare(m, fields + leader * width, own, width)):
-                    leader += 1
-            m.twins[leader] += 1
-        first = m.first_family_timer[family]
-        timers = (m.first_family_timer[family + 1] - first) // copies
-        for timer in range(first, first + timers):
-            for copy in range(copies):
-                m.timer_copies[m.family_timer[timer + copy * timers]] *= m.twins[copy]
+@inline
+def _add_event(m: StateSpace, timer: int) -> None:
+    """If the timer runs and matters."""
+    if m.timer_copies[timer] and m.timer_role[timer] != CLOCKED and m.live[m.timer_item[timer]]:
+        law = timer_law(m, timer)
+        if law != NONE:
+            m.event_timer[m.events], m.event_rate[m.events] = timer, m.law_speed[law] * m.timer_copies[timer]
+            m.events += m.law_speed[law] > 0
+            if m.timer_role[timer] == UNFIT or (m.law_phases[law] == 0 and not m.regenerating):
+                m.status, m.culprit_timer = NOT_MARKOV, timer
 
 
 @inline
@@ -246,9 +234,9 @@ def _add_key(m: StateSpace) -> None:
             if abs(state[slot]) >= FAR:
                 m.status = RUNAWAY
         if m.reduced:
-            _pack_key(m, first)
+            pack_key(m, first)
         else:
-            _pack_state(m, first, 0)
+            pack_state(m, first, 0)
     m.batch_hashes[m.batched] = _hash(m, m.batch_rows, first)
     m.batched += 1
 
@@ -290,13 +278,14 @@ def _add_state(m: StateSpace, first: int) -> None:
     head = m.batch_rows[first]
     ended = m.absorbing and head >> m.stage_bits & 1 == 1
     if not ended:
-        _pack_state(m, first, m.key_words)
+        pack_state(m, first, m.key_words)
     for word in range(m.row_words):
         m.rows[m.states * m.row_words + word] = m.batch_rows[first + word]
     m.state_stage[m.states] = head & ((1 << m.stage_bits) - 1)
     # An ended history is known in full, so it is never left among the unexplored.
     m.weight[m.states] = 1e9 if ended else 0.0
-    m.edge_begin[m.states] = NONE
+    m.edge_begin[m.states], m.open_state[m.open_states] = NONE, m.states
+    m.open_states += 1
     m.hashed = m.states = m.states + 1
 
 
@@ -318,129 +307,3 @@ def _hash(m: StateSpace, rows: Ints, first: int) -> int:
         mixed = ((mixed ^ (mixed >> 31) ^ rows[word]) * 0x2545F4914F6CDD1D) & _WORD
     mixed = ((mixed ^ (mixed >> 31)) * 0x1B873593CC9E2D51) & _WORD
     return mixed ^ (mixed >> 31)
-
-
-@inline
-def _pack_state(m: StateSpace, first: int, first_word: int) -> None:
-    for word in range(first_word, m.row_words):
-        packed = 0
-        for field in range(m.first_field[word + 1] - 1, m.first_field[word] - 1, -1):
-            packed = packed << m.field_bits[field] | m.state[m.field_slot[field]] + m.field_offset[field]
-        m.batch_rows[first + word] = packed
-
-
-def unpack(m: StateSpace, source: int) -> None:
-    for slot in range(m.essential):
-        m.state[slot] = 0
-    m.state[m.stage_slot] = m.state[m.ended_slot] = 0
-    for word in range(m.key_words if m.row_words > m.key_words else 0, m.row_words):
-        packed = m.rows[source * m.row_words + word]
-        for field in range(m.first_field[word], m.first_field[word + 1]):
-            m.state[m.field_slot[field]] = (packed & (1 << m.field_bits[field]) - 1) - m.field_offset[field]
-            packed >>= m.field_bits[field]
-
-
-def _pack_key(m: StateSpace, first_word: int) -> None:
-    _read_key(m)
-    # Between the ticks of one instant, copies differ in whether theirs has come.
-    for family in range(m.families if m.stage_timed[m.state[m.stage_slot]] else 0):
-        width, first = m.family_width[family], m.first_family_field[family]
-        for copy in range(1, m.family_copies[family]):
-            own = first + copy * width
-            while own > first and _compare(m, own - width, own, width) < 0:
-                for entry in range(own, own + width):
-                    one, other = m.family_field[entry - width], m.family_field[entry]
-                    m.values[one], m.values[other] = m.values[other], m.values[one]
-                own -= width
-    for word in range(m.key_words):
-        packed = 0
-        for field in range(m.first_field[word + 1] - 1, m.first_field[word] - 1, -1):
-            packed = packed << m.field_bits[field] | m.values[field]
-        m.batch_rows[first_word + word] = packed
-
-
-@inline
-def _compare(m: StateSpace, one: int, other: int, width: int) -> int:
-    """Of the copies whose runs of `family_field` begin there."""
-    for entry in range(width):
-        difference = m.values[m.family_field[one + entry]] - m.values[m.family_field[other + entry]]
-        if difference != 0:
-            return difference
-    return 0
-
-
-def _read_key(m: StateSpace) -> None:
-    state = m.state
-    if m.dont_cares:
-        _bound_futures(m)
-        _mark_live(m)
-    for entry in range(m.seated):
-        switch = m.seated_switch[entry]
-        for seat in range(m.first_seat[switch], m.first_seat[switch + 1]):
-            state[m.seat_place_slot[seat]] = 0
-        for place in range(m.first_place[switch], m.first_place[switch + 1]):
-            seat = m.first_seat[switch] + state[m.holder_slot[place]]
-            mark = 1 + place - m.first_place[switch]
-            state[m.seat_place_slot[seat]] = mark if m.seated_by_place[entry] else state[m.seat_seen_slot[seat]]
-    for field in range(m.key_fields):
-        m.values[field] = state[m.field_slot[field]] + m.field_offset[field]
-    for field in range(m.key_fields if m.dont_cares else 0):
-        m.values[field] *= m.live[m.field_item[field]]
-
-
-def _bound_futures(m: StateSpace) -> None:
-    """The least and the most that each gate can be in any future, by interval arithmetic."""
-    state, least, most = m.state, m.least, m.most
-    for element in range(m.elements):
-        case, up = m.first_case[element] + state[element], m.first_up + element
-        least[element], most[element] = m.case_least[case], m.case_most[case]
-        least[up], most[up] = m.case_least_up[case], m.case_most_up[case]
-    for counter in range(m.counters):
-        slot = m.counter_slot[counter]
-        least[slot], most[slot] = min(state[slot], m.counter_least[counter]), max(state[slot], m.counter_most[counter])
-    for position in range(m.gates):
-        gate, low, high = m.gate_order[position], 0, 0
-        if m.gate_network[gate] != NONE:
-            continue
-        for entry in range(m.first_input[position], m.first_input[position + 1]):
-            one = least[m.input_slot[entry]] * m.input_weight[entry]
-            other = most[m.input_slot[entry]] * m.input_weight[entry]
-            low, high = low + min(one, other), high + max(one, other)
-        least[gate] = 1 if m.gate_low[gate] <= low and high <= m.gate_high[gate] else 0
-        most[gate] = 0 if high < m.gate_low[gate] or m.gate_high[gate] < low else 1
-        if m.gate_switch[gate] != NONE and _is_stuck(m, m.gate_switch[gate]):
-            most[gate] = 0
-
-
-def _is_stuck(m: StateSpace, switch: int) -> bool:
-    """Whether a standby group is down for good, whatever its reserves do."""
-    executive, control, switchings = m.switch_executive_slot[switch], m.control_slot[switch], m.switchings_slot[switch]
-    if executive != NONE and m.most[executive] == 0:
-        return True
-    dead = control != NONE and m.most[control] == 0
-    worn = switchings != NONE and m.state[switchings] >= m.switch_cycles[switch]
-    for place in range(m.first_place[switch], m.first_place[switch + 1]):
-        holder = m.holder_slot[place]
-        lost = m.most[m.first_up + m.seat_node[m.first_seat[switch] + m.state[holder]]] == 0
-        if lost and (dead or worn or m.state[holder + 1] == BLOCKED):
-            return True
-    return False
-
-
-def _mark_live(m: StateSpace) -> None:
-    for item in range(m.items):
-        m.live[item] = 0
-    m.live[m.root_item], m.stack[0], size = 1, m.root_item, 1
-    while size > 0:
-        size -= 1
-        item = m.stack[size]
-        truth = m.item_truth_slot[item]
-        if truth != NONE:
-            decided = m.least[truth] == m.most[truth]
-            m.state[m.item_verdict_slot[item]] = 1 + m.most[truth] if decided else 0
-            if decided:
-                continue
-        for entry in range(m.first_need[item], m.first_need[item + 1]):
-            if not m.live[m.need[entry]]:
-                m.live[m.need[entry]], m.stack[size] = 1, m.need[entry]
-                size += 1

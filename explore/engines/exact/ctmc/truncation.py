@@ -17,7 +17,6 @@ WHOLE_STATES = 20_000  # a chain up to this size is solved whole. Of a larger on
 MODEST_WORK = 1_300_000_000  # a few seconds, for what was not asked for by name
 _FIRST_STATES = 2500
 _GROWTH = 4
-_MARGIN = 1.5  # on the weight that may be left out
 _CACHED_NUMBERS = 40_000_000
 
 
@@ -74,6 +73,8 @@ class CtmcPart(Part):
             return False
         if self._level + 1 == len(self._solutions):
             states = _GROWTH * self.states
+            if states < builder.space.expanded <= 2 * states:
+                states = builder.space.expanded
             if to_complete:
                 while builder.may_complete(most_work) and not (builder.complete or builder.exhausted):
                     builder.extend(most_work, states := 2 * max(states, builder.space.expanded))
@@ -83,9 +84,10 @@ class CtmcPart(Part):
             elif _GROWTH * self.solution.work_done > 1.5 * most_work:
                 return False
             elif excess is not None and builder.space.expanded == self.states:
-                # The width of bounds falls in proportion to the weight of the states that are left out.
+                # The width of bounds falls with the weight of the states that are left out, nearly in proportion.
+                # Falling short would cost a second solution, so there is a margin, which grows with the distance.
                 reach = min(_GROWTH**2, 1.5 * most_work / max(self.solution.work_done, 1))
-                builder.extend_until(builder.open_weight / (_MARGIN * excess), most_work, int(reach * self.states))
+                builder.extend_until(builder.open_weight / (1.2 * excess**1.07), most_work, int(reach * self.states))
                 states = builder.space.expanded
             builder.extend(most_work, states)
             if builder.space.expanded <= self.states:
