@@ -20,6 +20,7 @@
 "{block}: its Erlang laws differ in shape from mode to mode": "{block}: порядок закона Эрланга различается по режимам"
 "{block}: its unlike laws cannot be carried exactly through this cycle": "{block}: износ при разных законах нельзя точно провести через этот цикл"
 "{block}: its fixed clocks have no common period that is short enough": "{block}: у фиксированных периодов нет достаточно короткого общего периода"
+"{block}: it has fixed clocks, which a PRISM model cannot have": "{block}: есть фиксированные периоды, которых не может быть в модели PRISM"
 "{block}: its Markov chain has more than {states} states": "{block}: число состояний марковской цепи больше {states}"
 "{block}: its Markov chain of {states} states is too stiff to solve in reasonable time": "{block}: марковская цепь (состояний: {states}) слишком жёсткая для расчёта за приемлемое время"
 "{block}: its decision diagram is too large": "{block}: диаграмма решений слишком велика"
