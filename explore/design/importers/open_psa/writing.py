@@ -18,6 +18,8 @@ from explore.design.sources.yaml_reading import Imported
 Block = dict[str, Any]
 
 _MISSION_TIME = "1 y"  # the format has none, and this is what its other readers take
+# Hours, for a repair in no time. At the instant of a test the event then still stands, as the standard has it.
+_AT_ONCE = 1e-9
 _REFERENCES = ("event", *EVENTS)
 _CONNECTIVES = ("and", "or", "atleast", "not", "nand", "nor", "xor", "iff", "imply", "cardinality")
 _OPERANDS = {"not": (1, 1), "imply": (2, 2)}
@@ -152,7 +154,7 @@ class _Writer:
         is_offset = first.written != interval.written and given(first)  # a test at time 0 finds nothing
         inspection = {"every": time(interval), "first": time(first)} if is_offset else time(interval)
         block = {"failure_rate": rate(failure), "checks": {"test": {"coverage": 0}}, "inspection": inspection}
-        return block | ({"repair_rate": rate(repairs[0])} if repairs else {"mttr": 0})
+        return block | ({"repair_rate": rate(repairs[0])} if repairs else {"mttr": _AT_ONCE})
 
     def _add(self, wish: str, block: Block) -> str:
         self.blocks[name := self.names.fresh(wish)] = block

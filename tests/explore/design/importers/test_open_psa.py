@@ -105,6 +105,8 @@ EXPRESSIONS = [
     (tag("GLM", 0.3, 1e-3, 2e-3, T), glm(0.3, 1e-3, 2e-3, 1000)),
     (tag("GLM", 0.3, 1e-3, 0, T), glm(0.3, 1e-3, 0, 1000)),
     (tag("GLM", 0.3, 1e-3, 2e-3, 70), glm(0.3, 1e-3, 2e-3, 70)),
+    (tag("periodic-test", 1e-4, 300, 0, T), -math.expm1(-1e-4 * 100)),
+    (tag("periodic-test", 1e-4, 250, 250, T), -math.expm1(-1e-4 * 250)),
     (tag("periodic-test", 1e-4, 300, 50, 500), -math.expm1(-1e-4 * 150)),
     (tag("sub", 1, tag("exp", tag("neg", 0.5)), 0.1), 0.9 - math.exp(-0.5)),
     (tag("div", tag("sqrt", tag("pow", 3, 4)), tag("max", 1, 20), tag("mean", 1, 3)), 9 / 40),
@@ -139,6 +141,11 @@ def test_an_expression_gives_its_probability(model, expression, expected):
 def test_an_expression_is_read_as_scram_reads_it(model, expression):
     path = model("x", define("basic-event", "x", expression))
     assert down_at(path, 1000) == by_scram(path, 1000)
+
+
+def test_the_long_form_of_a_perfect_test_is_the_short_one(model):
+    short = down_at(model(*event(tag("periodic-test", 1e-3, 0.02, 300, 0, T))), 1000)
+    assert down_at(model(*event(tag("periodic-test", 1e-3, 5, 0.02, 300, 0, 0, 0, 1, 1, 0, T))), 1000) == short
 
 
 def test_a_parameter_can_be_overridden_also_in_the_converted_design(model):
