@@ -11,6 +11,7 @@ import sys
 
 SUBJECTS = {
     "exact": "The exact engine",
+    "chains": "Large Markov chains",
     "general_laws": "Times that are not exponential",
     "simulation": "Simulation",
     "search": "Search with proof",

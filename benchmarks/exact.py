@@ -1,109 +1,30 @@
-"""The exact engine: a crew of one beside Storm, bounds for 24 units, shipped designs, and growth."""
+"""The exact engine: shipped designs, and growth with the number of elements."""
 
 import argparse
-import multiprocessing
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from components.model.measures import MEASURES
 from explore.design import load
-from explore.design.options import EngineSettings
 from explore.engines.answers import Answer, Request
 from explore.engines.exact import solve
 from explore.engines.exact.ctmc.truncation import CACHE
 from explore.engines.exact.options import Reductions
 
-Outcome = TypeVar("Outcome")
-
 EVERY_MEASURE = tuple(name for name, measure in MEASURES.items() if measure.family != "total")
 
 
-def solved(design: Any, *measures: str, ranking: bool = True, precision: float | None = None) -> Answer:
+def solved(design: Any, *measures: str, banking: bool = True) -> Answer:
     CACHE.clear()
-    request = Request(measures or EVERY_MEASURE, EngineSettings(precision=precision))
-    answer = solve(load(design).model, request, Reductions(ranking=ranking))
+    request = Request(measures or EVERY_MEASURE)
+    answer = solve(load(design).model, request, Reductions(banking=banking))
     if answer.unsolved:
         raise SystemExit(f"unsolved: {answer.unsolved}")
     return answer
-
-
-def rates(count: int) -> list[tuple[float, float]]:
-    return [(0.001 + 0.0001 * unit, 0.1 + 0.005 * unit) for unit in range(count)]
-
-
-def crew(count: int) -> dict[str, Any]:
-    """Unlike units, of which two may be down, and one repairer who takes them by priority."""
-    units = {
-        f"u{unit}": {"failure_rate": failure, "repair_rate": repair, "crew": "field", "priority": unit}
-        for unit, (failure, repair) in enumerate(rates(count))
-    }
-    blocks = units | {"plant": {"parallel": list(units), "need": count - 2}}
-    return {"mission": {"time": 1000}, "crews": {"field": 1}, "blocks": blocks, "system": "plant"}
-
-
-def prism(count: int) -> str:
-    """The same chain: which units have failed, and which is in repair."""
-    lines = ["ctmc", "module plant", f"served : [0..{count}] init {count};"]
-    lines += [f"f{unit} : [0..1] init 0;" for unit in range(count)]
-    for unit, (failure, repair) in enumerate(rates(count)):
-        following = str(count)
-        for other in reversed(range(count)):
-            following = f"(f{other}=1 ? {other} : {following})" if other != unit else following
-        lines.append(f"<> f{unit}=0 -> {failure!r} : (f{unit}'=1) & (served'=(served={count} ? {unit} : served));")
-        lines.append(f"<> served={unit} -> {repair!r} : (f{unit}'=0) & (served'={following});")
-    failed = "+".join(f"f{unit}" for unit in range(count))
-    return "\n".join([*lines, "endmodule", f'label "down" = {failed} > 2;'])
-
-
-def storm(count: int) -> tuple[float, float]:
-    import stormpy
-
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "crew.sm"
-        path.write_text(prism(count), encoding="utf-8")
-        program = stormpy.parse_prism_program(str(path))
-    properties = stormpy.parse_properties('LRA=? ["down"]', program)
-    started = time.perf_counter()
-    chain = stormpy.build_model(program, properties)
-    value = float(stormpy.model_checking(chain, properties[0]).get_value(chain.initial_states[0]))
-    return time.perf_counter() - started, value
-
-
-def unavailability(count: int, ranking: bool, precision: float) -> tuple[float, float, float, str]:
-    """Seconds, the value, its relative half-width, and the most memory that the process has held."""
-    answer = solved(crew(count), "unavailability", ranking=ranking, precision=precision)
-    status = Path("/proc/self/status")
-    peak = status.read_text().split("VmHWM:")[1].split()[0] if status.exists() else None
-    estimate = answer.measures["unavailability"]
-    return answer.seconds, estimate.value, estimate.spread, f"{int(peak) >> 10} MB" if peak else "memory not measured"
-
-
-def apart(work: Callable[..., Outcome], *arguments: object) -> Outcome:
-    """In a process of its own, so that its memory is its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
-
-
-def crews() -> None:
-    for ranking in (True, False):
-        solved(crew(12), "unavailability", ranking=ranking)  # compiles, if that has not been done
-    peer, expected = apart(storm, 16)
-    for ranking, work, target in ((True, "", "≥ 3×, < 1 GB"), (False, ", by the general chain builder", "")):
-        seconds, value, _, memory = apart(unavailability, 16, ranking, 1e-6)
-        if abs(value / expected - 1) > 1e-4:
-            raise SystemExit(f"{value} differs from Storm's {expected}")
-        print(
-            f"| 16 units and one crew, unavailability to 1e-6{work} | {seconds:.3g} s, {memory} | Storm {peer:.3g} s "
-            f"| {peer / seconds:.1f}× | {target} |"
-        )
-    seconds, _, spread, memory = apart(unavailability, 24, True, 1e-4)
-    print(f"| 24 units and one crew, bounds | {seconds:.3g} s, ±{spread:.1g}, {memory} | | | ±1e-4 in < 60 s |")
 
 
 def shipped() -> None:
@@ -146,6 +67,8 @@ def growth() -> None:
             f"| 10,000 unlike elements{label}, every measure | {large:.2g} s | 1,000 elements: {small:.2g} s "
             f"| {large / small:.1f}× | < 5 s, about 10× |"
         )
+        apart = solved(series_of_pairs(1000, repaired), banking=False).seconds
+        print(f"| 1,000 of them | {small:.2g} s | without the series bank: {apart:.2g} s | {apart / small:.0f}× | |")
 
 
 def main() -> None:
@@ -154,7 +77,6 @@ def main() -> None:
     parser.parse_args()
     shipped()
     growth()
-    crews()
 
 
 if __name__ == "__main__":
