@@ -25,8 +25,14 @@ def _open_psa(design: Design) -> str:
     return to_open_psa(design)
 
 
+def _prism(design: Design) -> str:
+    from explore.engines.exact.ctmc.prism import to_prism
+
+    return to_prism(design.model, design.engine.states)
+
+
 # By the target's suffix. Each imports its writer only when it is called.
-_EXPORTERS: dict[str, Callable[[Design], str]] = {".xml": _open_psa}
+_EXPORTERS: dict[str, Callable[[Design], str]] = {".xml": _open_psa, ".sm": _prism, ".prism": _prism}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "srn convert FILE [TARGET] [key=value ...] [--json]"
     parser.epilog = (
         "The design goes to the file or folder TARGET, or that of output=, or else to NAME.yaml here. "
-        "A TARGET that ends in .xml is written as an Open-PSA fault tree."
+        "A TARGET that ends in .xml is written as an Open-PSA fault tree, "
+        "and one in .sm or .prism as a Markov chain for PRISM or Storm."
     )
 
 

@@ -179,6 +179,13 @@ def test_a_design_written_as_open_psa_is_evaluated_over_a_year(srn):
     assert found["unreliability"]["value"] == pytest.approx(math.expm1(-1) ** 2, rel=1e-12)
 
 
+def test_a_chain_is_written_for_prism_unless_it_is_too_large(srn):
+    Path("pair.yaml").write_text("mission: {time: 5}\nblocks: {a: {mtbf: 4}, b: {parallel: {a: 2}}}\nsystem: b")
+    assert (srn("convert", "pair.yaml", "pair.sm", "engine.states=2").status, Path("pair.sm").exists()) == (2, False)
+    assert srn("convert", "pair.yaml", "pair.sm").status == 0
+    assert "[] s=0 -> 0.5:(s'=1);" in Path("pair.sm").read_text()
+
+
 def test_a_converted_tree_gives_the_same_figure(srn):
     Path("t.dft").write_text("toplevel T; T csp A B; A lambda=0.1; B lambda=0.1 dorm=0;")
     assert srn("convert", "t.dft").status == 0

@@ -36,6 +36,7 @@ def repairman(count):
         ({"logic": "bank and count(bank.unit) >= 5"}, {3, 4, 5, 6, 7}),
         ({"logic": "bank and count(bank.unit) != 5"}, {2, 6, 7}),
         ({"logic": "bank and count(bank.unit) < 7"}, {0, 6, 7}),
+        ({"logic": " or ".join(f"(not bank.unit[{k}] and bank)" for k in range(1, 8))}, {0, 6, 7}),
         (
             {"logic": f"bank and count({', '.join(f'bank.unit[{k}].state == failed' for k in range(1, 8))}) <= 3"},
             {4, 5, 6, 7},
