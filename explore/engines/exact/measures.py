@@ -19,11 +19,13 @@ from explore.engines.exact.numerics.quadrature import integral, period_mean, too
 from explore.engines.exact.numerics.timetable import distinct
 from explore.engines.exact.parts import DOWN, FALL, RISE, STAYS_DOWN, STAYS_UP, UP, Query, Signal
 from explore.engines.exact.plan import Plan
+from explore.engines.exact.regenerative.cycled_standby import mean_life_in_series
 
 # A measure's estimate, or why it has no meaning.
 Findings = dict[str, Estimate | Text]
 
 _LONGEST = 1e200  # hours
+_MOST_HALVINGS = 20
 _MOST_ERROR = 1e-6  # of a numerical answer, relative
 
 
@@ -62,19 +64,21 @@ def _rows(plan: Plan) -> Callable[[Floats], Floats]:
 def mean_availability(plan: Plan, time: float) -> Estimate:
     if not time:
         return chance_up(plan, time)
-    spent = plan.root.solution.integrals(time) if isinstance(plan.root, CtmcPart) else None
+    spent = plan.root.solution.integrals(time) if isinstance(plan.root, CtmcPart) else plan.root.integrals(time)
     if spent is None:
         spent = integral(_rows(plan), plan.breakpoints(), time)
     slack = ROUNDING * (plan.bounded or plan.numerical)
     return _chance_up(plan, spent[:2] / time * (1 - slack), spent[-2:] / time * (1 + slack))
 
 
-def _scan(plan: Plan, far_enough: Callable[[Floats, Floats], bool], upper: bool = False) -> tuple[Floats, Floats]:
+def _scan(
+    plan: Plan, far_enough: Callable[[Floats, Floats], bool], upper: bool = False, first: float | None = None
+) -> tuple[Floats, Floats]:
     """The chances at time 0 and at doubling times, until those are `far_enough`."""
     # A large chain, or a renewal equation, pays for every hour that it looks ahead. Anything else pays for each call.
     stride = 12 if all(part.solution.is_dense for part in plan.chains) and not plan.numerical else 1
-    first = min(1 / (plan.root.pace or 1), plan.mission.time or 1)
-    times = np.concatenate([[0.0], first * 2.0 ** np.arange(-3, stride - 3)])
+    first = first or min(1 / (plan.root.pace or 1), plan.mission.time or 1) / 8
+    times = np.concatenate([[0.0], first * 2.0 ** np.arange(stride)])
     chances = plan.signal(Query(times, upper=upper)).chances
     while not far_enough(times, chances):
         if times[-1] > _LONGEST:
@@ -86,7 +90,7 @@ def _scan(plan: Plan, far_enough: Callable[[Floats, Floats], bool], upper: bool 
 
 
 def mean_life(plan: Plan) -> Estimate:
-    if (bounds := plan.root.mean_life()) is not None:
+    if (bounds := plan.root.mean_life() or mean_life_in_series(plan.root)) is not None:
         return _estimate(plan, *bounds)
     if STAYS_UP in plan.recurrent_classes:
         return _estimate(plan, math.inf, math.inf)
@@ -128,7 +132,13 @@ def _crossing(plan: Plan, gamma: float, upper: bool) -> float:
         by_failure = gamma > 0.5 or plan.bounded
         return np.asarray(chances[DOWN] - (1 - gamma) if by_failure else gamma - chances[UP])
 
-    times, chances = _scan(plan, lambda _, chances: bool(excess(chances)[-1] >= 0), upper)
+    # A transform pays for every octave of time that it looks at, so those far below the answer are left alone.
+    first = (plan.mission.time or 1.0) if plan.numerical else None
+    for _ in range(_MOST_HALVINGS):
+        if first is None or excess(plan.signal(Query(np.array([first]), upper=upper)).chances)[0] < 0:
+            break
+        first /= 2
+    times, chances = _scan(plan, lambda _, chances: bool(excess(chances)[-1] >= 0), upper, first)
     excesses = excess(chances)
     near, even = 10.0 ** -np.arange(2.0, 11.0), np.linspace(0, 1, 256 if plan.cost < 50 else 16)
     while (after := int((excesses >= 0).argmax())) > 0:
@@ -226,7 +236,7 @@ def curves(plan: Plan, times: Floats, name: str, with_rate: bool) -> dict[str, C
     method: Method = "bounds" if plan.bounded else "exact"
     # A rate that jumps cannot be shown by samples, nor has one bounds: each point then has the mean since the last.
     by_steps = plan.bounded or any(part.clocks or part.kinks() for part in plan.parts)
-    lower, upper = plan.bounds(Query(times, flows=with_rate and not by_steps, closing=True))
+    lower, upper = plan.bounds(Query(times, flows=with_rate and not by_steps, closing=True, rough=True))
     low, high = np.minimum(lower.chances[DOWN], 1), np.minimum(upper.chances[DOWN], 1)
     found = {name: Curve(times, (low + high) / 2, low, high, method)}
     if not with_rate:

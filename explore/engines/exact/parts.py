@@ -30,6 +30,7 @@ class Query:
     flows: bool = False  # the frequencies of moves are wanted too
     upper: bool = False  # of a part that has only bounds, give every figure's upper one rather than its lower
     closing: bool = False  # the history ends with the mission, so no phase begins at `mission.time`
+    rough: bool = False  # it is for a picture, so a numerical method may leave its bounds wider
 
     @property
     def size(self) -> int:
@@ -75,9 +76,39 @@ class Part(ABC):
         """Times, other than ticks, at which its probabilities turn sharply."""
         return ()
 
+    def integrals(self, time: float) -> Floats | None:
+        """The times spent down and up by then, lower bounds and then upper, if they can be had without quadrature."""
+        return None
+
     def mean_life(self) -> tuple[float, float] | None:
         """Bounds on the time that it spends up, if they can be had without quadrature."""
         return None
+
+
+class Alternating(Part):
+    """A part that keeps going down and coming back up."""
+
+    @property
+    def moves(self) -> frozenset[Move]:
+        return frozenset({FALL, RISE})
+
+    @property
+    def recurrent_classes(self) -> RecurrentClasses:
+        return frozenset({ALTERNATES})
+
+
+class Unrepaired(Part):
+    """A part that goes down once, and for good. If not `fails`, it stays up."""
+
+    fails = True
+
+    @property
+    def moves(self) -> frozenset[Move]:
+        return frozenset({FALL} if self.fails else ())
+
+    @property
+    def recurrent_classes(self) -> RecurrentClasses:
+        return frozenset({STAYS_DOWN if self.fails else STAYS_UP})
 
 
 def classes_with(stays_down: bool, stays_up: bool) -> RecurrentClasses:

@@ -15,18 +15,7 @@ from components.model.laws import Const, Exponential, Floats, Law, Uniform, comm
 from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.exact.numerics.timetable import SAME_INSTANT, Clock, Integers, Stretch, Timetable, distinct
-from explore.engines.exact.parts import (
-    ALTERNATES,
-    FALL,
-    RISE,
-    STAYS_DOWN,
-    STAYS_UP,
-    Move,
-    Part,
-    Query,
-    RecurrentClasses,
-    Signal,
-)
+from explore.engines.exact.parts import FALL, RISE, Alternating, Part, Query, Signal, Unrepaired
 
 _FIRST_PERIODS = 32
 _MOST_PERIODS = 20_000  # gone through one by one, where a law's end keeps the rise from being smooth
@@ -198,24 +187,16 @@ def _timer(laws: Sequence[Law | None], schedule: PhaseSchedule, path: str) -> _S
     return _Scaled(scaled[0], np.array(scaled[1]), schedule) if scaled else _Carried(laws, schedule, path)
 
 
-class Lifetime(Part):
+class Lifetime(Unrepaired):
     """Up until the first of some timers runs out. Each has a law for each phase."""
 
     def __init__(self, laws: Sequence[Sequence[Law | None]], schedule: PhaseSchedule, path: str) -> None:
         self.laws, self.schedule, self.path = laws, schedule, path
         self.timers = [_timer(own, schedule, path) for own in laws if any(own)]
-        self.clocks = schedule.clocks
+        self.clocks, self.fails = schedule.clocks, bool(self.timers)
         self.pace = sum(timer.pace for timer in self.timers)
         self.constant = all(law is None or isinstance(law, Exponential) for own in laws for law in own)
         self.cost = 1.0 if self.constant else 30.0 if any(isinstance(t, _Carried) for t in self.timers) else 3.0
-
-    @property
-    def moves(self) -> frozenset[Move]:
-        return frozenset({FALL} if self.timers else ())
-
-    @property
-    def recurrent_classes(self) -> RecurrentClasses:
-        return frozenset({STAYS_DOWN if self.timers else STAYS_UP})
 
     def kinks(self) -> Sequence[float]:
         return [time for timer in self.timers for time in timer.kinks()]
@@ -244,20 +225,12 @@ def in_series(lifetimes: Sequence[Lifetime]) -> Lifetime:
     return Lifetime([[Exponential(rate) if rate else None for rate in rates]], schedule, lifetimes[0].path)
 
 
-class Renewal(Part):
+class Renewal(Alternating):
     """Fails and is repaired on its own. Its long run follows from the means; any time before needs constant rates."""
 
     def __init__(self, life: float, repair: float) -> None:
         self.life, self.repair = life, repair
         self.pace = 1 / self.life + 1 / self.repair
-
-    @property
-    def moves(self) -> frozenset[Move]:
-        return frozenset({FALL, RISE})
-
-    @property
-    def recurrent_classes(self) -> RecurrentClasses:
-        return frozenset({ALTERNATES})
 
     def signal(self, query: Query, inputs: Sequence[Signal]) -> Signal:
         turn = self.life + self.repair

@@ -91,13 +91,27 @@ def _adaptive(
     raise too_long(breakpoints.path)
 
 
+def _gram_links(count: float, terms: int) -> Floats:
+    """The recurrence of Gram's orthonormal polynomials, for `count` points spread evenly over -1..1."""
+    orders = np.arange(float(terms))
+    return np.asarray(orders * np.sqrt((1 - (orders / count) ** 2) / np.abs(4 * orders**2 - 1)))
+
+
+@cache
+def sum_rule(count: int, nodes: int) -> tuple[Floats, Floats]:
+    """Gauss's rule for the sum over 0, 1, ... `count` - 1 of a function that is smooth between whole numbers too."""
+    if count <= nodes:
+        return np.arange(float(count)), np.ones(count)
+    places, vectors = np.linalg.eigh(np.diag(_gram_links(count, nodes)[1:], -1))
+    return (count * (places + 1) - 1) / 2, count * vectors[0] ** 2
+
+
 def _gram_rule(count: float) -> tuple[Floats, Floats, Floats]:
     """Whole nodes, weights and error weights for the sum of a smooth function over 0, 1, ... `count` - 1."""
     if count <= _FEW_PERIODS:
         return np.arange(count), np.ones(int(count)), np.zeros((int(count), 2))
     nodes = np.round((count - 1) * (1 - np.cos(np.linspace(0, math.pi, 17))) / 2)
-    scaled, orders = (2 * nodes + 1 - count) / count, np.arange(17.0)
-    links = orders * np.sqrt((1 - (orders / count) ** 2) / np.abs(4 * orders**2 - 1))
+    scaled, links = (2 * nodes + 1 - count) / count, _gram_links(count, 17)
     # Gram's polynomials are orthogonal over those whole numbers, so only the first of them has a sum.
     basis = [np.zeros(17), np.ones(17)]
     for order in range(16):

@@ -22,12 +22,13 @@ from explore.engines.exact.numerics.loading import spend
 from explore.engines.exact.numerics.piecewise import TERMS, AccuracyError, Piecewise, basis, fit, gauss_rule, to_series
 from explore.engines.exact.numerics.quadrature import too_inaccurate
 from explore.engines.exact.numerics.timetable import Integers, distinct
-from explore.engines.exact.parts import DOWN, FALL, STAYS_DOWN, UP, Move, Part, Query, RecurrentClasses, Signal
-from explore.engines.exact.regenerative.part import finest, resolved
+from explore.engines.exact.parts import DOWN, UP, Query, Signal, Unrepaired
+from explore.engines.exact.regenerative.part import finest
 from explore.engines.exact.regenerative.periods import LAST_HAZARD, graded
+from explore.engines.exact.regenerative.transient import resolved
 
 _MOST_WORK = 6e7  # values of a hazard
-_VALUE_WORK = 30  # of each, as `spend` counts
+VALUE_WORK = 30  # of each, as `spend` counts
 _MOST_PHASES = 600
 _CHUNK = 20_000  # intervals at once
 _TOLERANCE = 1e-9  # on the last terms of an interval's series; Gauss's rule squares it, but not at a singular end
@@ -120,7 +121,7 @@ class _Convolution:
 
     def _integrands(self, member: Member, times: Floats, since: Floats, worked: Floats) -> Floats:
         values = len(times) * (len(member) + 2 * len(self.group.control))
-        spend(_VALUE_WORK * values)
+        spend(VALUE_WORK * values)
         self.work += values
         if self.work > _MOST_WORK:
             raise AccuracyError
@@ -202,7 +203,7 @@ def _cumulative(fitted: Piecewise) -> Piecewise:
     return Piecewise(fitted.edges, integrals[:, :, None])
 
 
-class UnrepairedStandby(Part):
+class UnrepairedStandby(Unrepaired):
     """One place, and `members` in the order in which they take it. The switch's `control` and `executive` wear too."""
 
     numerical = True
@@ -244,17 +245,11 @@ class UnrepairedStandby(Part):
     def _own_time(self, times: Floats) -> Floats:
         return times if self.rescaling is None else self.schedule.elapsed(self.rescaling, times)[0]
 
-    @property
-    def moves(self) -> frozenset[Move]:
-        return frozenset({FALL})
-
-    @property
-    def recurrent_classes(self) -> RecurrentClasses:
-        return frozenset({STAYS_DOWN})
-
     def _solution(self, time: float) -> _Convolution:
-        """Through the mission, if that will do; or else until all have failed."""
-        end = min(self.focus, self._longest) if time <= self.focus * (1 + 1e-12) else self._longest
+        """Through the mission, if that will do; or a modest number of phases; or else until all have failed."""
+        durations = self.phases.durations
+        modest = _MOST_PHASES / 4 * durations.mean() if self.phases.clocks else 0
+        end = min(next((end for end in (self.focus, modest) if time <= end * (1 + 1e-12)), math.inf), self._longest)
         if end not in self._solutions:
             self._solutions[end] = None
             self._solutions[end] = finest(partial(_Convolution, self, end), self.focus)

@@ -20,13 +20,13 @@ from explore.engines.exact.parts import DOWN, UP, RecurrentClasses
 from explore.engines.exact.regenerative.periods import FIGURES, MOST_DEFECT, MOST_DENSE, UNRESOLVED, Period, TimedPeriod
 from explore.engines.exact.regenerative.process import Process, Race, chosen
 
-_LEAST = 1e-20
-RARE = 1e-9  # failures in a period; if there are fewer, chances below `_LEAST` may matter
+LEAST = 1e-20
+RARE = 1e-9  # failures in a period; if there are fewer, chances below `LEAST` may matter
 _MOST_UNFOLDED = 30_000_000  # edges
 MOST_JUMPS = 200  # on average, in a fixed time that is uniformised
 
 
-def poisson(mean: float, least: float = _LEAST) -> Floats:
+def poisson(mean: float, least: float = LEAST) -> Floats:
     """The chances of 0, 1, 2, … events, until they are below `least` times the first two."""
     chances = [math.exp(-mean)]
     while len(chances) <= mean + 2 or chances[-1] > least * min(chances[:2]):
@@ -45,7 +45,7 @@ class EmbeddedChain:
         self._errors = 0.0
 
     @classmethod
-    def of(cls, process: Process, entries: Flags, least: float = _LEAST) -> "EmbeddedChain":
+    def of(cls, process: Process, entries: Flags, least: float = LEAST) -> "EmbeddedChain":
         """With the periods of a process that begin in these states. Unfolding leaves out chances below `least`."""
         chain = cls(process.start)
         chain._add_stays(process, entries & ~process.timed)
@@ -56,7 +56,7 @@ class EmbeddedChain:
                 chain._add_unfolded(process, race, least)
             else:
                 chain.add_period(TimedPeriod(process, race, own))
-        if len(chain.start) > process.size and least == _LEAST:
+        if len(chain.start) > process.size and least == LEAST:
             falls, visits = chain.earnings[:, 2], chain._visits
             if not any(own @ falls > RARE * max(own.sum(), 1) for own in visits[bool(visits[1] @ falls) :]):
                 return cls.of(process, entries, UNRESOLVED)

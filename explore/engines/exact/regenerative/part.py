@@ -1,6 +1,5 @@
 """A Markov regenerative process as a part: its long run by the embedded chain, and any time by renewal equations."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -11,29 +10,19 @@ import numpy as np
 from components.model.laws import Floats
 from components.text import Text
 from explore.engines.answers import EngineError
-from explore.engines.exact.ctmc.solution import ROUNDING
 from explore.engines.exact.numerics.piecewise import AccuracyError
 from explore.engines.exact.numerics.quadrature import too_inaccurate
-from explore.engines.exact.parts import DOWN, FALL, RISE, UP, Move, Part, Query, RecurrentClasses, Signal
+from explore.engines.exact.parts import FALL, RISE, Move, Part, Query, RecurrentClasses, Signal
 from explore.engines.exact.regenerative.embedded import EmbeddedChain
-from explore.engines.exact.regenerative.periods import UNRESOLVED, Period, periods
+from explore.engines.exact.regenerative.periods import CLEARANCE, FLOORS, Period, periods
 from explore.engines.exact.regenerative.process import Process
-from explore.engines.exact.regenerative.renewal_equation import MOST_STATES, RenewalEquation, tabulate
-
-FLOORS = (1e-30, UNRESOLVED)  # the second is tried if a chance turns out too close to the first
-CLEARANCE = 1e10  # of a chance above the floor, for it to have all its digits
+from explore.engines.exact.regenerative.transient import MOST_TRANSFORMED, Transient
 
 
 def steady(figures: Floats, error: float, query: Query) -> Signal:
     """The signal of a part that has forgotten its start, from the long-run rates of the four figures."""
     figures = np.outer(figures * (1 + error if query.upper else 1 - error), np.ones(query.size))
     return Signal(figures[:2], {FALL: figures[2], RISE: figures[3]})
-
-
-def resolved(chances: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """Chances too near the last floor count as 0."""
-    kept = ~(chances + errors <= CLEARANCE * UNRESOLVED)
-    return chances * kept, errors * kept
 
 
 class Solved(Protocol):
@@ -83,7 +72,8 @@ class RegenerativePart(Part):
     def _embed(self) -> EmbeddedChain:
         return EmbeddedChain.of(self.process, self.process.entered)
 
-    def _periods(self) -> list[Period]:
+    def _periods(self, floor: float) -> list[Period]:
+        """Chances below the floor need not be resolved."""
         return periods(self.process, self.process.entered)
 
     @cached_property
@@ -113,46 +103,24 @@ class RegenerativePart(Part):
                 return steady(self._chain.frequencies @ self._chain.earnings, self._chain.error, query)
             if query.flows:
                 raise AccuracyError
-            chances, errors = self._transient.at(query.times)
+            chances, errors = self._transient.at(query.times, query.rough)
         return Signal(np.clip(chances + errors if query.upper else chances - errors, 0, 1))
+
+    def integrals(self, time: float) -> Floats | None:
+        with self._declining():
+            found = self._transient.integrals(time)
+        return None if found is None else np.concatenate([found[0] - found[1], found[0] + found[1]]).clip(0)
 
     def kinks(self) -> Sequence[float]:
         with self._declining():
-            return self._transient.equation.edges
+            return self._transient.kinks
 
     @cached_property
-    def _transient(self) -> "_Transient":
-        if self._failed or self.process.entered.sum() > MOST_STATES:
+    def _transient(self) -> Transient:
+        if self._failed or self.process.entered.sum() > MOST_TRANSFORMED:
             raise AccuracyError
         self._failed = True  # unless it ends well, so that the next measure does not try again
         return finest(
-            lambda floor: _Transient(self.process, self._periods(), self.focus, floor, RISE not in self.moves),
+            lambda floor: Transient(self.process, self._periods(floor), self.focus, floor, RISE not in self.moves),
             self.focus,
         )
-
-
-class _Transient:
-    """The chances of being down and up at any time."""
-
-    def __init__(self, process: Process, own: Sequence[Period], focus: float, floor: float, absorbing: bool) -> None:
-        states = np.flatnonzero(process.entered)
-        kernel, lasting = tabulate(own, states, focus, floor)
-        final = np.eye(2)[process.values[states]]  # the chances of the states that are never left
-        final[kernel.rows] = 0
-        self.start, self.floor, self.absorbing = process.start[states], floor, absorbing
-        self.inherited = sum(2 * len(period.entries) * period.error for period in own)
-        self.equation = RenewalEquation(kernel, lambda times, sides: lasting(times, sides) + final, focus, floor)
-
-    def at(self, times: Floats) -> tuple[Floats, Floats]:
-        """With their estimated errors."""
-        equation = self.equation
-        # It may stop once nothing is left of the chance of being up, unless that can come back.
-        equation.extend(float(times.max()), slice(UP, UP + 1) if self.absorbing else slice(None))
-        chances, errors = (
-            (self.start @ own.at(times).reshape(len(times), -1, 2)).T for own in (equation.solution, equation.errors)
-        )
-        chances[DOWN, equation.solution.panels(times) == len(equation.edges) - 1] = 1
-        # Rounding adds up over many periods, and shows in the sum of the two.
-        relative = ROUNDING + 2 * np.abs(chances.sum(axis=0) - 1)
-        relative = relative + self.inherited * (1 - np.log(np.maximum(chances, math.ulp(0))).clip(max=0))
-        return resolved(chances, errors + relative * np.abs(chances) + 10 * self.floor)

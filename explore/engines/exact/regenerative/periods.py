@@ -17,11 +17,13 @@ from explore.engines.exact.ctmc.steady_state import Flags
 from explore.engines.exact.numerics.loading import MULTIPLICATION, spend
 from explore.engines.exact.numerics.piecewise import AccuracyError, fit
 from explore.engines.exact.numerics.timetable import SAME_INSTANT, Integers, distinct
-from explore.engines.exact.regenerative.process import Process, Race, chosen
+from explore.engines.exact.regenerative.process import Process, Race
 
 FIGURES = 4  # time down, time up, falls and rises
 MOST_DENSE = 300  # states of one subordinated chain
 UNRESOLVED = 1e-100
+FLOORS = (1e-30, UNRESOLVED)  # the second is tried if a chance turns out too close to the first
+CLEARANCE = 1e10  # of a chance above the floor, for it to have all its digits
 MOST_DEFECT = 1e-8  # by which the chances of a period's ends may miss a sum of 1
 
 _MOST_WORK = 2e10  # multiplications, on one race
@@ -57,9 +59,15 @@ class Period(ABC):
 
 def dense(entries: Entries, rows: Integers, columns: Integers) -> Floats:
     """The block of a sparse matrix that has these rows and columns, which are in rising order."""
-    own = chosen(entries, np.isin(entries.rows, rows) & np.isin(entries.columns, columns))
-    cells = np.searchsorted(rows, own.rows) * len(columns) + np.searchsorted(columns, own.columns)
-    return np.bincount(cells, own.weights, len(rows) * len(columns)).reshape(len(rows), len(columns)).astype(float)
+    if not len(rows) or not len(columns):
+        return np.zeros((len(rows), len(columns)))
+    down, across = np.searchsorted(rows[:-1], entries.rows), np.searchsorted(columns[:-1], entries.columns)
+    weights = entries.weights * ((rows[down] == entries.rows) & (columns[across] == entries.columns))
+    return (
+        np.bincount(down * len(columns) + across, weights, len(rows) * len(columns))
+        .reshape(len(rows), -1)
+        .astype(float)
+    )
 
 
 def graded(first: float, end: float) -> Floats:
@@ -76,14 +84,14 @@ class ExponentialStay(Period):
         self.entries = entries
         self.targets = distinct(events.columns[np.isin(events.rows, entries)].astype(np.int64))
         self._exits = process.exits[entries]
-        self._rates = np.hstack([dense(events, entries, self.targets), process.marks[entries]])
+        self.rates = np.hstack([dense(events, entries, self.targets), process.marks[entries]])
         self.edges = graded(2 / self._exits.max(), LAST_HAZARD / self._exits.min())
 
     def at(self, ages: Floats) -> Floats:
-        return np.asarray(np.exp(-np.outer(ages, self._exits))[:, :, None] * self._rates)
+        return np.asarray(np.exp(-np.outer(ages, self._exits))[:, :, None] * self.rates)
 
     def integrals(self) -> tuple[Floats, float]:
-        return self._rates / self._exits[:, None], 0.0
+        return self.rates / self._exits[:, None], 0.0
 
 
 class TimedPeriod(Period):
@@ -94,7 +102,7 @@ class TimedPeriod(Period):
         if size > MOST_DENSE:
             raise AccuracyError
         ends = process.renewing.plus(*race.outcomes)
-        self.entries, self._rows = entries, np.searchsorted(states, entries)
+        self.race, self.entries, self._rows = race, entries, np.searchsorted(states, entries)
         self.targets = distinct(ends.columns[np.isin(ends.rows, states)].astype(np.int64))
         dropping = dense(process.renewing, states, self.targets)
         self._rates = np.zeros((size + 1, size + 1))  # one more state stands for the timers' being dropped
@@ -108,7 +116,7 @@ class TimedPeriod(Period):
         fixed = [(law.value, ending) for law, ending in timers if isinstance(law, Const)]
         least = min((time for time, _ in fixed), default=math.inf)
         self.fixed = next((timer for timer in fixed if timer[0] <= least * (1 + SAME_INSTANT)), None)
-        self._end = min([least, *(float(law.age(LAST_HAZARD)) for law, _ in self._random)])
+        self.end = min([least, *(float(law.age(LAST_HAZARD)) for law, _ in self._random)])
         self._work = 0.0
 
     @cached_property
@@ -117,17 +125,17 @@ class TimedPeriod(Period):
 
     @cached_property
     def sharp(self) -> tuple[float, ...]:  # type: ignore[override]
-        times = [self._end] if self.fixed else []
+        times = [self.end] if self.fixed else []
         for law, _ in self._random:
             times += [law.min, law.max] if isinstance(law, Uniform) else [float(law.age(0.7))] * _is_narrow(law)
-        return tuple(time for time in times if 0 < time <= self._end * (1 + SAME_INSTANT))
+        return tuple(time for time in times if 0 < time <= self.end * (1 + SAME_INSTANT))
 
     @cached_property
     def edges(self) -> Floats:  # type: ignore[override]
         first = min([2 / self._chain.rate, *(float(law.age(0.7)) / 4 for law, _ in self._random)])
         ages = [law.age(_HAZARDS) for law, _ in self._random if _is_narrow(law) and not isinstance(law, Uniform)]
-        edges = distinct(np.concatenate([graded(first, self._end), self.sharp, *ages]))
-        return edges[edges <= self._end]
+        edges = distinct(np.concatenate([graded(first, self.end), self.sharp, *ages]))
+        return edges[edges <= self.end]
 
     @property
     def endings(self) -> list[Floats]:
@@ -142,7 +150,7 @@ class TimedPeriod(Period):
 
     def chances(self, ages: Floats) -> Floats:
         """For each age and entry, those of the states of the subordinated chain."""
-        size, digits = len(self._rates), math.log2(2 + self._chain.rate * self._end)
+        size, digits = len(self._rates), math.log2(2 + self._chain.rate * self.end)
         work = len(ages) * len(self.entries) * size * (size * digits / 2 + self._running.shape[1] + 200)
         self._work += work
         if self._work > _MOST_WORK:
@@ -158,17 +166,17 @@ class TimedPeriod(Period):
     def _whole(self) -> tuple[Floats, Floats]:
         """The chances of the states at its greatest length, and the integrals of what runs until then."""
         marks = np.vstack([self._running, np.zeros(self._running.shape[1])])
-        span = MatrixExponential(self._rates, marks).span(self._end)
+        span = MatrixExponential(self._rates, marks).span(self.end)
         return span.matrix[self._rows, :-1], span.integrals[self._rows]
 
     @property
     def atoms(self) -> list[Atom]:
         if self.fixed is None:
             return []
-        return [(self._end, self._whole[0] @ self.fixed[1] * self.timers(np.array([self._end]))[0, 0])]
+        return [(self.end, self._whole[0] @ self.fixed[1] * self.timers(np.array([self.end]))[0, 0])]
 
     def integrals(self) -> tuple[Floats, float]:
-        return super().integrals() if self._random and self._end else (self._whole[1], 0.0)
+        return super().integrals() if self._random and self.end else (self._whole[1], 0.0)
 
 
 def _is_narrow(law: Law) -> bool:

@@ -4,21 +4,23 @@ A *general* timer has a law that is neither exponential nor Erlang. At most one 
 element's transitions. The process regenerates whenever none is left running that ran before.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from components.analysis.simplification import merge_series
 from components.analysis.submodels import Submodel
-from components.model.laws import Floats, Law
+from components.model.laws import Const, Floats, Law
 from explore.engines.exact.ctmc.chain import CtmcBuilder, Entries
+from explore.engines.exact.ctmc.state_encoding import Schedule
 from explore.engines.exact.ctmc.state_space import CONTINUING, RENEWING
 from explore.engines.exact.ctmc.steady_state import Flags
 from explore.engines.exact.ctmc.truncation import WHOLE_STATES
 from explore.engines.exact.numerics.timetable import Integers, distinct
 from explore.engines.exact.options import Effort, Reductions
-from explore.engines.exact.parts import FALL, RISE, Move
+from explore.engines.exact.parts import DOWN, FALL, RISE, UP, Move
 
 
 def chosen(entries: Entries, which: Flags) -> Entries:
@@ -43,6 +45,7 @@ class Process:
     continuing: Entries  # the rates of the exponential events through which general timers run on
     renewing: Entries  # and of the others
     races: tuple[Race, ...]
+    schedule: Schedule  # which has no ticks
 
     @property
     def size(self) -> int:
@@ -77,6 +80,49 @@ class Process:
     def moves(self) -> frozenset[Move]:
         found = self.move_marks(self.continuing.plus(self.regenerations)).sum(axis=0)
         return frozenset(move for move, happens in zip((FALL, RISE), found[2:], strict=True) if happens)
+
+    def spanning(self, move: Move) -> Flags:
+        """The states of the races whose timers can run on through this move."""
+        (rows, columns, _), found = self.continuing, np.zeros(self.size, np.bool_)
+        found[rows[(self.values[rows] == move[0]) & (self.values[columns] == move[1])]] = True
+        for race in self.races:
+            found[race.states] = found[race.states].any()
+        return found
+
+    def with_grace(self, grace: float) -> "Process":
+        """Up to the first failure under a grace, in one more state. No general timer may run while it is down."""
+        down, events = np.flatnonzero(self.values == DOWN), self.renewing
+        within = (self.values[events.rows] == DOWN) & (self.values[events.columns] == DOWN)
+        spent = Entries(down.astype(np.int32), np.full(len(down), self.size, np.int32), np.ones(len(down)))
+        return Process(
+            np.append(self.start, 0),
+            np.append(np.full(self.size, UP), DOWN),
+            self.continuing.plus(chosen(events, within & (events.rows != events.columns))),
+            chosen(events, ~within),
+            (*self.races, Race((Const(grace),), down, (spent,))),
+            self.schedule,
+        )
+
+    def redirected(self, added: int, change: Callable[[Entries], Entries]) -> "Process":
+        """With more states, which count as up, and with its regenerations changed."""
+        races = tuple(replace(race, outcomes=tuple(map(change, race.outcomes))) for race in self.races)
+        start, values = np.append(self.start, np.zeros(added)), np.append(self.values, np.full(added, UP))
+        return replace(self, start=start, values=values, renewing=change(self.renewing), races=races)
+
+    @cached_property
+    def outages(self) -> "Process":
+        """The down states, and one more that stands for all the up ones. Then one for the rest of each race."""
+        down = self.values == DOWN
+
+        def ended(events: Entries) -> Entries:
+            own = chosen(events, down[events.rows])
+            return own._replace(columns=np.where(down[own.columns], own.columns, self.size))
+
+        staying = down[self.continuing.columns]
+        rising = replace(self, renewing=self.renewing.plus(chosen(self.continuing, ~staying)))
+        outages = rising.redirected(1 + len(self.races), ended)
+        races = tuple(replace(race, states=race.states[down[race.states]]) for race in outages.races)
+        return replace(outages, continuing=ended(chosen(self.continuing, staying)), races=races)
 
     def move_marks(self, events: Entries) -> Floats:
         """What these events add, from each state, to the four figures: time down, time up, falls and rises."""
@@ -140,4 +186,5 @@ def _process(builder: CtmcBuilder) -> Process:
         chosen(edges, (events == CONTINUING) & (edges.rows != edges.columns)),
         chosen(edges, events == RENEWING),
         tuple(races),
+        builder.encoding.schedule,
     )

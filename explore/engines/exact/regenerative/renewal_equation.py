@@ -6,14 +6,16 @@ second solution, of lower degree and at other points, gives the estimated error.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from components.model.laws import Floats
+from explore.engines.exact.ctmc.steady_state import Flags
 from explore.engines.exact.numerics.loading import MULTIPLICATION, spend
 from explore.engines.exact.numerics.piecewise import (
     FIRST_INSTANTS,
@@ -23,6 +25,7 @@ from explore.engines.exact.numerics.piecewise import (
     basis,
     fit,
     gauss_rule,
+    joining,
 )
 from explore.engines.exact.numerics.timetable import SAME_INSTANT, Integers, distinct
 from explore.engines.exact.regenerative.periods import FIGURES, MOST_DEFECT, Period, graded
@@ -48,19 +51,33 @@ class Kernel:
     densities: Piecewise  # a column for each pair
     atoms: Sequence[tuple[float, Floats]]  # a length, and its chance for each pair
     sharp: Floats  # as `Period.sharp`
+    lasting: Piecewise  # for each state, the chances that its period still lasts and is down, or up
+    endless: Flags  # the states that have no period
+
+    def source(self, times: Floats, sides: Floats) -> Floats:
+        """`lasting`, as the term E."""
+        return self.lasting.at(times, sides).reshape(len(times), -1, 2)
 
     def only(self, pairs: Integers, numbers: Integers) -> "Kernel":
         """Some of the pairs, with their states renumbered."""
-        densities = Piecewise(self.densities.edges, self.densities.series[:, :, pairs])
-        atoms = [(time, chances[pairs]) for time, chances in self.atoms]
-        return Kernel(numbers[self.rows[pairs]], numbers[self.columns[pairs]], densities, atoms, self.sharp)
+        return replace(
+            self,
+            rows=numbers[self.rows[pairs]],
+            columns=numbers[self.columns[pairs]],
+            densities=Piecewise(self.densities.edges, self.densities.series[:, :, pairs]),
+            atoms=[(time, chances[pairs]) for time, chances in self.atoms],
+        )
 
 
-def tabulate(periods: Sequence[Period], states: Integers, focus: float, floor: float) -> tuple[Kernel, Source]:
-    """The kernel among these `states`, and the chances that a period from each still lasts and is down, or up."""
+def tabulate(
+    periods: Sequence[Period], states: Integers, focus: float, floor: float, horizon: float = math.inf
+) -> Kernel:
+    """The kernel among these `states`, as far as the `horizon` at least."""
     edges = distinct(np.concatenate([[0.0], *(period.edges for period in periods)]))
     # The first panel is accurate only relative to its greatest values, so it must not reach far beyond the focus.
     edges = distinct(np.concatenate([edges, graded(focus, edges[1] if len(edges) > 1 else focus)]))
+    if cut := horizon < edges[-1]:
+        edges = np.append(edges[edges < horizon * (1 - 1e-9)], horizon)
     widths = [len(period.entries) * len(period.targets) for period in periods]
     firsts, size = np.cumsum([0, *widths]), len(states)
 
@@ -81,11 +98,15 @@ def tabulate(periods: Sequence[Period], states: Integers, focus: float, floor: f
     atoms: dict[float, Floats] = {}
     for period, first, width in zip(periods, firsts, widths, strict=False):
         for time, weights in period.atoms:
-            atoms.setdefault(time, np.zeros(firsts[-1]))[first : first + width] += weights[:, :-FIGURES].ravel()
+            if not cut or time < horizon * (1 - SAME_INSTANT):
+                atoms.setdefault(time, np.zeros(firsts[-1]))[first : first + width] += weights[:, :-FIGURES].ravel()
     chances = sum(atoms.values(), fitted.integrals[: firsts[-1]])
-    totals = np.bincount(rows, chances, size)[rows]
-    if not (np.abs(totals - 1) <= MOST_DEFECT).all():
+    lasting = Piecewise(fitted.edges, fitted.series[:, :, firsts[-1] :] * focus)
+    endless = np.bincount(rows, minlength=size) == 0
+    totals = np.bincount(rows, chances, size) + cut * lasting.series[-1].reshape(TERMS, size, 2).sum(axis=(0, 2))
+    if not (np.abs(totals - 1) <= MOST_DEFECT)[~endless].all():
         raise AccuracyError
+    totals = totals[rows]
     # Over a million periods, even a slight defect would add up.
     kernel = Kernel(
         rows,
@@ -93,12 +114,10 @@ def tabulate(periods: Sequence[Period], states: Integers, focus: float, floor: f
         Piecewise(fitted.edges, fitted.series[:, :, : firsts[-1]] / totals),
         [(time, own / totals) for time, own in atoms.items()],
         distinct(np.array([time for period in periods for time in period.sharp], dtype=float)),
+        lasting,
+        endless,
     )
-    lasting = Piecewise(fitted.edges, fitted.series[:, :, firsts[-1] :] * focus)
-    return (
-        kernel.only(np.flatnonzero(chances > 0), np.arange(size)),
-        lambda times, sides: lasting.at(times, sides).reshape(len(times), size, 2),
-    )
+    return kernel.only(np.flatnonzero(chances > 0), np.arange(size))
 
 
 @cache
@@ -129,46 +148,63 @@ class RenewalEquation:
     Values below `floor` are not resolved. The solution is at its most accurate at the time `focus`.
     """
 
-    def __init__(self, kernel: Kernel, source: Source, focus: float, floor: float, jumps: Sequence[float] = ()) -> None:
-        """`jumps` are further times at which the source is not smooth."""
+    def __init__(
+        self,
+        kernel: Kernel,
+        source: Source,
+        focus: float,
+        floor: float,
+        jumps: Sequence[float] = (),
+        densities: bool = False,
+    ) -> None:
+        """`jumps` are further times at which the source is not smooth. `densities` may be infinite at 0."""
         self.kernel, self.source, self.focus, self.floor = kernel, source, focus, floor
         self.size, self.width = source(np.zeros(1), np.ones(1)).shape[1:]
         if self.size > MOST_STATES:
             raise AccuracyError
         self.edges = [0.0]
-        self._series = {terms: np.zeros((0, terms, self.size, self.width)) for terms in (_TERMS, _FEWER_TERMS)}
+        # Of each solution, for each panel: its series, and its head as in `Piecewise.heads`.
+        self._series = {terms: np.zeros((0, 2, TERMS, self.size, self.width)) for terms in (_TERMS, _FEWER_TERMS)}
+        self._kernel_series = np.stack([kernel.densities.series, kernel.densities.heads], axis=1).swapaxes(2, 3)
         self._errors: list[Floats] = []
         self._breaks = [*kernel.sharp.tolist(), *jumps]  # where the solution may jump or turn
         self._sums = np.equal.outer(np.arange(self.size), kernel.rows).astype(float)
         kernel_edges = kernel.densities.edges
         self._features = np.concatenate([(kernel_edges[1:] + kernel_edges[:-1]) / 2, jumps])
-        self._step = min(max(kernel_edges[1], FIRST_INSTANTS * focus), focus)
-        self._narrowest = min(FIRST_INSTANTS * focus, max(kernel_edges[1], 1e-10 * focus))
+        self._narrowest = min(FIRST_INSTANTS * focus, max(kernel_edges[1], 0 if densities else 1e-10 * focus))
+        self._step = min(max(kernel_edges[1], self._narrowest if densities else FIRST_INSTANTS * focus), focus)
         self._work = 0.0
 
     @property
     def solution(self) -> Piecewise:
         """With a column for each state and column."""
-        return Piecewise(np.array(self.edges), self._series[_TERMS].reshape(len(self._errors), _TERMS, -1))
+        return Piecewise(np.array(self.edges), self._series[_TERMS][:, 0].reshape(len(self._errors), TERMS, -1))
 
     @property
     def errors(self) -> Piecewise:
         return Piecewise(np.array(self.edges), np.array(self._errors).reshape(len(self._errors), 1, -1))
 
-    def extend(self, time: float, fading: slice) -> bool:
-        """Solve past this time. False if it has stopped before, as the `fading` columns have fallen below the floor."""
-        while self.edges[-1] <= time * (1 + 2 * SAME_INSTANT):
-            if self._errors and np.abs(self._series[_TERMS][-1, :, :, fading]).sum(axis=0).max() < self.floor:
+    @classmethod
+    def of_chances(cls, kernel: Kernel, values: Integers, focus: float, floor: float) -> "RenewalEquation":
+        """For the chances of being down and up, where the states have these values."""
+        final = np.eye(2)[values] * kernel.endless[:, None]
+        return cls(kernel, lambda times, sides: kernel.source(times, sides) + final, focus, floor)
+
+    def extend(self, time: float, fading: slice, beyond: bool = True) -> bool:
+        """Solve up to this time, or `beyond` it. False if the `fading` columns have fallen below the floor before."""
+        while self.edges[-1] <= time * (1 + (2 if beyond else -2) * SAME_INSTANT):
+            if self._errors and np.abs(self._series[_TERMS][-1, 0, :, :, fading]).sum(axis=0).max() < self.floor:
                 return False
-            self._add_panel()
+            self._add_panel(math.inf if beyond else time)
         return True
 
-    def _add_panel(self) -> None:
+    def _add_panel(self, latest: float) -> None:
         start = self.edges[-1]
         end, narrowest = start + self._step, max(self._narrowest, 1e-6 * start)
         if start < self.focus < end - 0.1 * self._step:
             end = min(end, 1.0625 * self.focus)
-        breaks = sorted(time for time in self._breaks if time > start * (1 + 4 * SAME_INSTANT))
+        end = min(end, latest)
+        breaks = sorted({time for time in self._breaks if time > start * (1 + 4 * SAME_INSTANT)})
         broken, shrinking = False, 2.0
         while True:
             series, residual = self._collocate(end, _TERMS, self._checks(start, end))
@@ -178,8 +214,8 @@ class RenewalEquation:
             excess = float((rough / allowed).max())
             if excess <= 1:
                 break
-            if breaks and breaks[0] < end * (1 - 4 * SAME_INSTANT):
-                end, broken = breaks[0], True
+            if inside := bisect_left(breaks, end * (1 - 4 * SAME_INSTANT)):
+                end, broken = breaks[(inside - 1) // 2], True
             elif len(seams := self._seams(start, end)):
                 end, broken = float(seams[len(seams) // 2]), False
             elif end - start > narrowest:
@@ -191,10 +227,16 @@ class RenewalEquation:
         fewer = self._collocate(end, _FEWER_TERMS, np.zeros(0))[0]
         difference = np.abs(series[:_FEWER_TERMS] - fewer).sum(axis=0)
         self._errors.append(2 * difference + rough * (1 if excess <= 1 else 20) + _KERNEL_ERROR * values.max(axis=0))
+        before, after = joining(np.array(start / end))
         for terms, own in ((_TERMS, series), (_FEWER_TERMS, fewer)):
-            self._series[terms] = np.concatenate([self._series[terms], own[None]])
+            added = np.zeros((1, 2, TERMS, self.size * self.width))
+            added[0, 0, :terms] = own.reshape(terms, -1)
+            added[0, 1] = after @ added[0, 0]
+            if start:
+                added[0, 1] += before @ self._series[terms][-1, 1].reshape(TERMS, -1)
+            self._series[terms] = np.concatenate([self._series[terms], added.reshape(1, 2, TERMS, self.size, -1)])
         self.edges.append(end)
-        if broken or (breaks and abs(breaks[0] - end) <= 4 * SAME_INSTANT * end):
+        if broken or any(abs(time - end) <= 4 * SAME_INSTANT * end for time in breaks):
             self._breaks = breaks + (end + self.kernel.sharp).tolist()
         growth = min(max(0.9 * excess ** (-1 / _TERMS), 1.0), 2.0) if 1e-4 < excess <= 1 else 3.0
         self._step = (end - start) * growth
@@ -216,20 +258,19 @@ class RenewalEquation:
         kernel, size, start = self.kernel, self.size, self.edges[-1]
         times = np.concatenate([start + (end - start) * _points(terms), checks])
         sides = np.where(np.arange(len(times)) == terms - 1, -1.0, 1.0)
-        points, panels, weights = self._convolution(times, sides, np.array([*self.edges, end]), terms)
+        points, panels, heads, weights = self._convolution(times, sides, np.array([*self.edges, end]))
         work = _PANEL_WORK + (size * terms) ** 3 / 3 + weights.size * (400 + 20 * self.width)
         self._work += work
         if self._work > _MOST_WORK:
             raise AccuracyError
         spend(MULTIPLICATION * work)
         past = panels < len(self._errors)
-        earlier = self._series[terms][panels[past]][:, :, kernel.columns]
-        history = self._sums @ np.einsum("gpt,gtpc->gpc", weights[past], earlier)
-        known = self.source(times, sides)
-        np.add.at(known, points[past], history)
+        earlier = self._series[terms][panels[past], heads[past]].swapaxes(1, 2)[:, kernel.columns]
+        history = self._sums @ (weights[past][:, :, None] @ earlier)[:, :, 0]
+        at_point = np.equal.outer(np.arange(len(times)), points).astype(float)
+        known = self.source(times, sides) + np.tensordot(at_point[:, past], history, 1)
         # operator[point, state, state, term] acts on the panel's own series.
-        own = np.zeros((len(times), len(kernel.rows), terms))
-        np.add.at(own, points[~past], weights[~past])
+        own = np.tensordot(at_point[:, ~past], weights[~past, :, :terms], 1)
         operator = np.zeros((len(times), size, size, terms))
         operator[:, kernel.rows, kernel.columns] = -own
         operator[:, np.arange(size), np.arange(size)] += basis((times - start) / (end - start), terms)[:, None]
@@ -241,33 +282,43 @@ class RenewalEquation:
         residuals = operator[terms:].reshape(len(checks), size, size * terms) @ found - known[terms:]
         return found.reshape(size, terms, -1).swapaxes(0, 1), np.abs(residuals).max(axis=0, initial=0)
 
-    def _convolution(
-        self, times: Floats, sides: Floats, edges: Floats, terms: int
-    ) -> tuple[Integers, Integers, Floats]:
-        """For pairs of a time and a panel: ∫ dK(x) P(t - x), for each pair of states and each polynomial P."""
-        densities, widths = self.kernel.densities, np.diff(edges)
-        reach = np.minimum(times, densities.edges[-1])[:, None]
-        cuts = np.hstack([np.broadcast_to(densities.edges, (len(times), len(densities.edges))), times[:, None] - edges])
-        cuts = np.sort(np.clip(cuts, 0, reach), axis=1)
-        points, pieces = np.nonzero(np.diff(cuts, axis=1) > 0)
+    def _convolution(self, times: Floats, sides: Floats, edges: Floats) -> tuple[Integers, Integers, Integers, Floats]:
+        """For a time, a panel, and whether its head is meant: ∫ dK(x) P(t - x), for each pair and each polynomial P.
+
+        The first panels of either function are taken as one, as far as they face a single panel of the other.
+        """
+        ages, widths = self.kernel.densities.edges, np.diff(edges)
+        current = np.maximum(np.searchsorted(edges, times) - 1, 0)
+        young = ages[np.searchsorted(ages, times - edges[current], side="right") - 1]
+        oldest = ages[np.maximum(np.searchsorted(ages, times) - 1, 0)]
+        early = edges[np.minimum(np.searchsorted(edges, times - oldest, side="right") - 1, current)]
+        cuts = np.hstack([np.where(ages < young[:, None], 0, ages), times[:, None] - (edges >= early[:, None]) * edges])
+        cuts = np.sort(np.minimum(np.maximum(cuts, 0), np.minimum(times, ages[-1])[:, None]), axis=1)
+        points, pieces = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
         left, right = cuts[points, pieces], cuts[points, pieces + 1]
-        middle = (left + right) / 2
-        within = np.minimum(densities.panels(middle, 0), len(densities.series) - 1)
-        panels = np.minimum(np.searchsorted(edges[1:], times[points] - middle), len(widths) - 1)
-        nodes, shares = gauss_rule((TERMS + _TERMS) // 2)
-        ages = left[:, None] + (right - left)[:, None] * nodes
-        own = basis((ages - densities.edges[within, None]) / np.diff(densities.edges)[within, None], TERMS)
-        other = basis(((times[points] - edges[panels])[:, None] - ages) / widths[panels, None], terms)
+        middle, now = (left + right) / 2, times[points]
+        merged, heads = (middle < young[points]).astype(np.int64), (now - middle < early[points]).astype(np.int64)
+        within = np.minimum(np.searchsorted(ages[1:], np.maximum(middle, young[points])), len(ages) - 2)
+        panels = np.minimum(np.searchsorted(edges[1:], np.maximum(now - middle, early[points])), len(widths) - 1)
+        nodes, shares = gauss_rule(TERMS)
+        spans = left[:, None] + (right - left)[:, None] * nodes
+        first_age, first_time = ages[within] * (1 - merged), edges[panels] * (1 - heads)
+        places = [
+            (spans - first_age[:, None]) / (ages[within + 1] - first_age)[:, None],
+            ((now - first_time)[:, None] - spans) / (edges[panels + 1] - first_time)[:, None],
+        ]
+        own, other = basis(np.array(places), TERMS)
         moments = (own * ((right - left)[:, None] * shares)[:, :, None]).swapaxes(1, 2) @ other
-        weights = densities.series[within].swapaxes(1, 2) @ moments
-        self._work += len(points) * (25_000 + 60 * weights.shape[1] * terms)
-        firsts = np.flatnonzero(np.diff(points * len(edges) + panels, prepend=-1))
-        found = [(points[firsts], panels[firsts], np.add.reduceat(weights, firsts) if len(firsts) else weights)]
+        weights = self._kernel_series[within, merged] @ moments
+        self._work += len(points) * (25_000 + 60 * weights[:1].size)
+        firsts = np.flatnonzero(np.diff(2 * (points * len(edges) + panels) + heads, prepend=-1))
+        weights = np.add.reduceat(weights, firsts) if len(firsts) else weights
+        found = [(points[firsts], panels[firsts], heads[firsts], weights)]
         for length, chances in self.kernel.atoms:
             before = times * (1 + sides * SAME_INSTANT) - length
             points = np.flatnonzero(before >= 0)
             panels = np.minimum(np.searchsorted(edges[1:], before[points], side="right"), len(widths) - 1)
-            other = basis((times[points] - edges[panels] - length) / widths[panels], terms)
-            found.append((points, panels, chances[:, None] * other[:, None]))
-        all_points, all_panels, all_weights = zip(*found, strict=True)
-        return np.concatenate(all_points), np.concatenate(all_panels), np.concatenate(all_weights)
+            other = basis((times[points] - edges[panels] - length) / widths[panels], TERMS)
+            found.append((points, panels, 0 * points, chances[:, None] * other[:, None]))
+        all_points, all_panels, all_heads, all_weights = map(np.concatenate, zip(*found, strict=True))
+        return all_points, all_panels, all_heads, all_weights

@@ -28,14 +28,18 @@ from explore.engines.answers import EngineError
 from explore.engines.exact.ctmc.truncation import MODEST_WORK
 from explore.engines.exact.numerics.piecewise import AccuracyError
 from explore.engines.exact.numerics.quadrature import too_inaccurate
-from explore.engines.exact.parts import Part
+from explore.engines.exact.parts import DOWN, RISE, Part
 from explore.engines.exact.planner import Planner, View
 from explore.engines.exact.regenerative.convolution import Member, UnrepairedStandby, Wear
-from explore.engines.exact.regenerative.criterion import CriterionPart, regenerates_at_outages
+from explore.engines.exact.regenerative.criterion import CriterionPart, takes_criterion
+from explore.engines.exact.regenerative.cycled_standby import CycledStandby
+from explore.engines.exact.regenerative.forgiving import Forgiving
 from explore.engines.exact.regenerative.long_outages import LongOutages
 from explore.engines.exact.regenerative.outage_lengths import long_run_with_grace
 from explore.engines.exact.regenerative.part import RegenerativePart
+from explore.engines.exact.regenerative.periods import MOST_DENSE
 from explore.engines.exact.regenerative.process import Process, explore
+from explore.engines.exact.regenerative.window import has_window
 
 REGENERATIVE_TAKES = CORE - declare(Grace="per")
 _CONDITIONS = declare(Logic="condition", Rule="when")
@@ -114,39 +118,57 @@ def long_outages(planner: Planner, module: int, view: View) -> Part | None:
     return planner.alike[key]
 
 
-def _graced(structure: Process, grace: float, absorbing: bool, view: View, submodel: Submodel) -> Part | None:
-    """A grace whose timer overlaps those of the structure."""
-    if regenerates_at_outages(structure):
-        return CriterionPart(structure, grace, absorbing, submodel.path, submodel.model.mission.time)
+def _graced(structure: Process, grace: float, view: View, submodel: Submodel) -> Part | None:
+    """The part for a module with a grace, from the process of its structure."""
+    path, time = submodel.path, submodel.model.mission.time
+    absorbing = view == View.FIRST_FAILURE or RISE not in structure.moves
+    down = structure.values == DOWN
+    if absorbing and not structure.timed[down].any() and (down.sum() <= MOST_DENSE or not has_window(structure)):
+        return RegenerativePart(structure.with_grace(grace), path, time)
+    if any(not law.expectation for race in structure.races for law in race.laws):
+        return None
+    if view == View.POINT and not absorbing:
+        return Forgiving(structure, grace, path, time)
+    if takes_criterion(structure, absorbing):
+        return CriterionPart(structure, grace, absorbing, path, time)
     try:
         found = long_run_with_grace(structure, grace) if view == View.LONG_RUN else None
     except AccuracyError:
-        raise too_inaccurate(submodel.path) from None
+        raise too_inaccurate(path) from None
     return LongOutages(*found, structure.size) if found else None
 
 
-def regenerative(planner: Planner, module: int, view: View) -> Part | None:
-    submodel = cut(planner.graph, module)
-    model = submodel.model
+def _regenerative(planner: Planner, module: int, view: View, submodel: Submodel) -> Part | None:
+    model, graced = submodel.model, graced_module(planner, module) is not None
+    if graced and view != View.LONG_RUN:
+        structure, grace = _structure(planner, submodel, 0)
+        if structure is None:
+            return None
+        if part := _graced(structure, grace, view, submodel):
+            return part
     absorbing = view == View.FIRST_FAILURE or is_irreversible(model)
-    if (key := ("regenerative", submodel.key, view)) in planner.alike:
-        return planner.alike[key]
-    work = MODEST_WORK if view == View.LONG_RUN else 0
     try:
-        process = explore(submodel, absorbing, planner.reductions, planner.effort, work)
+        process = explore(
+            submodel, absorbing, planner.reductions, planner.effort, MODEST_WORK * (view == View.LONG_RUN)
+        )
     except EngineError:
-        if graced_module(planner, module) is None:
+        if not graced or view != View.LONG_RUN:
             raise
         structure, grace = _structure(planner, submodel, 0)
         if structure is None:
             return None
-        if (part := _graced(structure, grace, absorbing, view, submodel)) is None:
-            raise
-        planner.alike[key] = part
-    else:
-        if process is None or not process.races:
+        if part := _graced(structure, grace, view, submodel):
+            return part
+        raise
+    return RegenerativePart(process, submodel.path, model.mission.time) if process and process.races else None
+
+
+def regenerative(planner: Planner, module: int, view: View) -> Part | None:
+    submodel = cut(planner.graph, module)
+    if (key := ("regenerative", submodel.key, view)) not in planner.alike:
+        if (part := _regenerative(planner, module, view, submodel)) is None:
             return None
-        planner.alike[key] = RegenerativePart(process, submodel.path, model.mission.time)
+        planner.alike[key] = part
     return planner.alike[key]
 
 
@@ -200,5 +222,6 @@ def convolution(planner: Planner, module: int, view: View) -> Part | None:
     submodel = cut(graph, module)
     if (key := ("convolution", submodel.key)) not in planner.alike:
         switch, schedules = (control, executive, standby.switch.success), (planner.schedules[0], schedule)
-        planner.alike[key] = UnrepairedStandby(members, switch, schedules, submodel.path, model.mission.time)
+        kind = CycledStandby if schedule.clocks else UnrepairedStandby
+        planner.alike[key] = kind(members, switch, schedules, submodel.path, model.mission.time)
     return planner.alike[key]

@@ -5,6 +5,8 @@ import random
 import pytest
 from scipy import integrate, stats
 
+from explore.engines.exact.regenerative.cycled_standby import CycledStandby
+
 MEASURES = ("unreliability", "mean_availability", "mttf", "gamma_life")
 
 
@@ -81,6 +83,23 @@ def compare_twins(exactly, seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_random_standby_agrees_with_its_markov_twin(exactly, seed):
     compare_twins(exactly, seed)
+
+
+@pytest.mark.parametrize("seed", [1, 6, 7])
+def test_the_mttf_under_a_short_cycle_agrees_with_its_markov_twin(exactly, within, seed):
+    mission = {"mission": {"time": 100, "cycle": {"work": 0.08, "storage": 0.16}}}
+    truth = exactly(twin(seed, 0) | mission, "mttf").measures["mttf"].value
+    within(exactly(twin(seed, 1e-11) | mission, "mttf"), mttf=truth)
+
+
+def test_the_mttf_under_a_cycle_agrees_with_the_convolution(exactly, within, monkeypatch):
+    scales = {"work": 100, "standby": 500, "storage": 200}
+    unit = {"lifetime": {mode: {"law": "weibull", "shape": 3.5, "scale": scale} for mode, scale in scales.items()}}
+    blocks = {"unit": unit, "pair": {"standby": {"unit": 2}, "reserve": "warm"}}
+    design = {"mission": {"time": 100, "cycle": {"work": 12, "storage": 20}}, "blocks": blocks}
+    answer = exactly(design, "mttf")
+    monkeypatch.setattr(CycledStandby, "mean_life", lambda *_: None)
+    within(answer, mttf=exactly(design, "mttf").measures["mttf"].value)
 
 
 def test_a_reserve_that_is_repaired_is_not_convolved(exactly):

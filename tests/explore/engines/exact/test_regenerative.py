@@ -13,7 +13,7 @@ from explore.design.options import EngineSettings
 from explore.engines import dispatch
 from explore.engines.answers import Request
 from explore.engines.exact.options import Reductions
-from explore.engines.exact.regenerative import embedded, long_outages, solvers
+from explore.engines.exact.regenerative import embedded, solvers, window
 from tests.random_designs import random_design, regenerative_design
 
 LONG_RUN = ("unavailability", "failure_frequency")
@@ -187,9 +187,10 @@ def test_a_grace_over_a_pair_with_one_repairer(exactly, within, repair, law, gra
     turn = mean + (1 - longer(0, 0)) / (2 * rate)
     unit = {"failure_rate": rate, "repair_time": repair, "crew": "men"}
     design = {"crews": {"men": 1}, "blocks": {"unit": unit, "pair": {"parallel": {"unit": 2}, "grace": grace}}}
-    answer = exactly(design, "mttf", *LONG_RUN)
+    answer = exactly(design, *LONG_RUN)
     within(answer, unavailability=longer(grace, 1) / turn, failure_frequency=longer(grace, 0) / turn)
-    assert "overlaps" in answer.unsolved["mttf"]
+    if (failing := longer(grace, 0)) and (grace == 20 or repair["law"] != "weibull"):
+        within(exactly(design, "mttf"), mttf=1 / (2 * rate) + (turn - longer(grace, 1)) / failing)
 
 
 def switched(grace, **channel):
@@ -208,13 +209,13 @@ def test_a_switchover_of_exactly_the_criterion_is_a_failure(exactly, within):
 @pytest.mark.parametrize("grace", ["7 s", "20 s", "30 s", "40 s", "3 min", "2 h"])
 def test_all_three_methods_for_a_criterion_over_a_switchover_agree(exactly, within, monkeypatch, grace):
     series = exactly(switched(grace), *LONG_RUN).measures
-    monkeypatch.setattr(long_outages, "SMALL_CHAIN", 0)
+    monkeypatch.setattr(window, "SMALL_CHAIN", 0)
     monkeypatch.setattr(embedded, "MOST_DENSE", 0)
     within(exactly(switched(grace), *LONG_RUN), **{name: series[name].value for name in LONG_RUN})
     monkeypatch.undo()
     monkeypatch.setattr(solvers.LongOutages, "of", lambda *_: None)
     within(exactly(switched(grace), *LONG_RUN), **{name: series[name].value for name in LONG_RUN})
-    monkeypatch.setattr(solvers, "regenerates_at_outages", lambda _: False)
+    monkeypatch.setattr(solvers, "takes_criterion", lambda *_: False)
     within(exactly(switched(grace), *LONG_RUN), **{name: series[name].value for name in LONG_RUN})
 
 
