@@ -1,8 +1,10 @@
 """Exact answers under times that are not exponential. The peer is srn's own simulator, run to ±1%."""
 
 import argparse
+import time
 from typing import Any
 
+from components.model.core import Model
 from explore.design import load
 from explore.design.options import EngineSettings
 from explore.engines import dispatch
@@ -46,17 +48,27 @@ def general_times() -> dict[str, tuple[str, dict[str, Any]]]:
     }
 
 
+def fastest(model: Model, measure: str, settings: EngineSettings, repeats: int) -> tuple[float, float]:
+    """The least seconds of CPU, and the value. The first solution loads the code."""
+    runs = []
+    for _ in range(repeats):
+        started = time.process_time()
+        value = dispatch.solve(model, Request((measure,), settings)).measures[measure].value
+        runs.append((time.process_time() - started, value))
+    return min(runs)
+
+
 def against_simulation() -> None:
     for label, (measure, design) in general_times().items():
-        model, request = load(design).model, Request((measure,), EngineSettings(name="simulate", precision=0.01))
-        simulated = min((dispatch.solve(model, request) for _ in range(2)), key=lambda answer: answer.seconds)
-        request = Request((measure,), EngineSettings(name="exact"))
-        exact = min((dispatch.solve(model, request) for _ in range(5)), key=lambda answer: answer.seconds)
-        if abs(simulated.measures[measure].value / exact.measures[measure].value - 1) > 0.03:
-            raise SystemExit(f"{label}: the simulator gives {simulated.measures[measure].value}")
+        model = load(design).model
+        peer, simulated = fastest(model, measure, EngineSettings(name="simulate", precision=0.01, threads=1), 2)
+        seconds, exact = fastest(model, measure, EngineSettings(name="exact"), 20)
+        if abs(simulated / exact - 1) > 0.03:
+            raise SystemExit(f"{label}: the simulator gives {simulated}")
         print(
-            f"| {label}, {measure} | {1000 * exact.seconds:.3g} ms | simulated to ±1%: {simulated.seconds:.2g} s "
-            f"| {simulated.seconds / exact.seconds:.3g}× | ≥ 50× |"
+            f"| {label}, {measure} | {1000 * seconds:.2g} ms | simulated to ±1%: {peer:.2g} s "
+            f"| {peer / seconds:.0f}× | ≥ 50× |",
+            flush=True,
         )
 
 
