@@ -10,8 +10,12 @@ MISSION = 100
 
 
 def random_design(seed, markov=False, repairable=None):
-    """`markov` keeps to what a chain with fixed clocks can solve. `repairable` makes every element so, or none."""
-    return _Builder(seed, markov, repairable).design()
+    """`markov` keeps to what a chain with fixed clocks can solve. `repairable` makes every element so, or none.
+
+    Those of odd seeds have speeds, demands, common causes of any kind and proof tests as well.
+    """
+    design = _Builder(seed, markov, repairable).design()
+    return _Hardships(seed, design, markov, repairable).added() if seed % 2 else design
 
 
 def special_design(seed):
@@ -334,3 +338,56 @@ class _Builder:
                 "strike": {"when": "outages >= 2", "then": [f"{other}.state = failed", "outages = 0"]},
             },
         }
+
+
+class _Hardships(_Builder):
+    """Adds keys to a design that is already built."""
+
+    def __init__(self, seed, design, markov, repairable):
+        super().__init__(f"hardships {seed}", markov, repairable)
+        self.built, self.blocks = design, design["blocks"]
+
+    def added(self):
+        constant = [name for name, block in self.blocks.items() if "failure_rate" in block]
+        in_groups = {name for block in self.blocks.values() if "common_cause" in block for name in self.listed(block)}
+        joined = self.random.sample(constant, min(len(constant), self.pick(0, 1, 2, 3)))
+        if joined:
+            factors = self.pick({"beta": 0.3}, {"mgl": [0.3, 0.5]})
+            self.built["common_causes"] = {"across": {"of": joined, **factors}}
+        for name, block in self.blocks.items():
+            if "failure_rate" in block or "lifetime" in block:
+                self.on_element(block, name in joined or name in in_groups)
+            elif "states" not in block:
+                self.on_group(block)
+            if name not in in_groups and self.maybe(0.15):
+                block["stress"] = self.pick(0.5, 2)
+        return self.built
+
+    @staticmethod
+    def listed(block):
+        return block.get("parallel") or block.get("standby") or {}
+
+    def on_element(self, block, struck):
+        if self.maybe(0.4):
+            block["fails_to_start"] = 0.3
+        if not struck and not self.repairable and self.maybe(0.15):
+            for key in ("failure_rate", "lifetime", "mttr", "repair_time", "crew", "priority", "stock"):
+                block.pop(key, None)
+            block["failure_probability"] = 0.3
+        if "lifetime" in block and not self.markov and self.maybe(0.4):
+            block["lifetime"] = {mode: law | {"location": 12} for mode, law in block["lifetime"].items()}
+        if self.maybe(0.25):
+            block.setdefault("checks", {"test": {"coverage": self.pick(0, 0.6)}})
+            partial = {"every": 15, "coverage": 0.5}
+            tests = [{"every": 30, "first": self.pick(0, 10, 45)}, {"every": 30, "staggered": True}, [partial, 30]]
+            block["inspection"] = self.pick(*tests, *([] if self.repairable else [partial]))
+
+    def on_group(self, block):
+        if "parallel" in block and self.maybe(0.5):
+            block["load_sharing"] = self.pick([1, 2.5], [0.5, 1, 3], {"exponent": 1.5})
+        if self.maybe(0.25):
+            block["stops_when_down"] = True
+        if "common_cause" in block:
+            (count,) = self.listed(block).values()
+            alpha = [0.8, 0.2] if count == 2 else [0.7, 0.2, 0.1]
+            block["common_cause"] = self.pick(0.2, {"mgl": [0.3, 0.4]}, {"alpha": alpha})

@@ -1,7 +1,8 @@
 """Independence: what depends on what in a model, and so which parts of it can be solved apart.
 
 The dependence graph's *items* are numbered: first whether each node is up, under the node's own index; then each node's
-inner state (an element's state, a group's places and grace); then shocks, rules, counters, crews, stocks and the cycle.
+inner state (an element's state; a group's places, grace and speed); then common causes, rules, counters, crews, stocks
+and the cycle.
 A *module* is a node whose items touch no others: Dutuit and Rauzy (1996), here over this graph instead of a fault tree.
 """
 
@@ -25,6 +26,7 @@ from components.model.conditions import (
 from components.model.core import (
     STANDBY,
     STORAGE,
+    CommonCause,
     Element,
     Grace,
     Group,
@@ -45,7 +47,7 @@ class Dependence:
     def __init__(self, model: Model) -> None:
         self.model = model
         count = len(model.nodes)
-        self.inner, self.shock, self.rule = count, 2 * count, 3 * count
+        self.inner, self.shock, self.rule = count, 2 * count, 2 * count + len(model.common_causes)
         self.counter = self.rule + len(model.rules)
         self.crew = self.counter + len(model.counters)
         self.stock = self.crew + len(model.crews)
@@ -63,12 +65,12 @@ class Dependence:
         """The parts of the model that these items stand for."""
         model = self.model
         for item in items:
-            yield model.nodes[item % self.inner] if item < self.rule else self._other_records[item - self.rule]
+            yield model.nodes[item % self.inner] if item < self.shock else self._other_records[item - self.shock]
 
     @cached_property
     def _other_records(self) -> list[object]:
         model = self.model
-        return [*model.rules, *model.counters, *model.crews, *model.stocks, model.mission.cycle]
+        return [*model.common_causes, *model.rules, *model.counters, *model.crews, *model.stocks, model.mission.cycle]
 
     def drivers(self, node: int) -> tuple[tuple[int, Reserve], ...]:
         """The standby groups that can make the node wait warm or cold, and which of the two."""
@@ -109,6 +111,9 @@ class Dependence:
         needs = [self.inner + group for group, _ in self.drivers(node)]
         return needs + [self.rule + rule for rule, _ in self.pins.get(node, ())]
 
+    def _speed_needs(self, element: int) -> list[int]:
+        return [self.inner + group for group in self.model.pacers.get(element, ())]
+
     def _reads(self, condition: Condition) -> Iterator[int]:
         for reading in readings(condition):
             match reading:
@@ -137,6 +142,8 @@ class Dependence:
             self._link_element(index, element)
         for index, group in model.groups.items():
             self._link_group(index, group)
+        for number, cause in enumerate(model.common_causes):
+            self._link_cause(self.shock + number, cause)
 
     def _link_action(self, rule: int, action: Action) -> None:
         match action:
@@ -161,6 +168,10 @@ class Dependence:
                 needs.append(self.cycle)
         elif element.transitions and self.holders:
             needs += [self.inner + group for group, reserve in self.drivers(index) if reserve == Reserve.COLD]
+        if element.fails_to_start:
+            needs += [self.inner + group for group, _ in self.drivers(index)]
+        if element.transitions:
+            needs += self._speed_needs(index)
         if element.upkeep is not None:
             for first, pool in ((self.crew, element.upkeep.crew), (self.stock, element.upkeep.stock)):
                 if pool is not None:
@@ -171,22 +182,23 @@ class Dependence:
         structure = group.structure
         inputs = list(self._reads(structure.condition) if isinstance(structure, Logic) else group.inputs)
         self.needs[index] += inputs
-        if group.grace is not None or isinstance(structure, Standby):
+        if group.grace is not None or group.sets_speed or isinstance(structure, Standby):
             self.needs[index].append(self.inner + index)
             self.needs[self.inner + index] += inputs
         if isinstance(structure, Standby):
             rivals = {rival for member in structure.members for rival in self.holders[member]} - {index}
             self.needs[self.inner + index] += [self.inner + rival for rival in sorted(rivals)]
-        if group.shock is not None:
-            needs = self.needs[self.shock + index]
-            needs.append(index)
-            if isinstance(structure, Standby):
-                needs.append(self.inner + index)
-            for member in group.members:
-                self.needs[self.inner + member].append(self.shock + index)
-                needs += self.mode_needs(member)
-                if len({group.shock[mode] for mode in self.modes(member)}) > 1:
-                    needs.append(self.cycle)
+
+    def _link_cause(self, item: int, cause: CommonCause) -> None:
+        needs = self.needs[item]
+        needs += cause.members if cause.group is None else [cause.group]
+        if cause.group is not None and cause.group in self.turns:
+            needs.append(self.inner + cause.group)
+        for member, rates in zip(cause.members, cause.rates, strict=True):
+            self.needs[self.inner + member].append(item)
+            needs += self.mode_needs(member) + self._speed_needs(member)
+            if len({rates[mode] for mode in self.modes(member)}) > 1:
+                needs.append(self.cycle)
 
     @cached_property
     def fixed_cycle(self) -> bool:
@@ -220,7 +232,7 @@ class Dependence:
         """Whether it may keep to a fixed period for ever, and so stay in step with others that do."""
         match next(self.records([item])):
             case Element() as element:
-                inspected = element.upkeep is not None and element.upkeep.inspection is not None
+                inspected = element.upkeep is not None and bool(element.upkeep.inspections)
                 return inspected or any(isinstance(law, Const) for law in element.laws)
             case Group(grace=Grace(per=period)) | Stock(refill_every=period):
                 return period is not None

@@ -33,16 +33,16 @@ Changes = Set[tuple[int, int]]  # of an element, from one state to another
 
 
 def state_changes(model: Model, sure_repairs: bool = False) -> Mapping[int, Changes]:
-    """For each element, the changes of state that its timers, its repair, shocks and rules may bring.
+    """For each element, the changes of state that its timers, its repair, demands, shocks and rules may bring.
 
     With `sure_repairs`, a repair counts only if every failure gets one in the end.
     """
-    changes, shocked = dict[int, set[tuple[int, int]]](), _shocked(model)
+    changes = dict[int, set[tuple[int, int]]]()
     for index, element in model.elements.items():
         changes[index] = {(step.source, step.target) for step in element.transitions if step.laws()}
         if always_repaired(model, element) if sure_repairs else element.repair:
             changes[index].add((FAILED, UP))
-        if index in shocked or element.failure_probability:
+        if index in model.causes_of or element.failure_probability or element.fails_to_start:
             changes[index].add((UP, FAILED))
     for rule in model.rules:
         for action in (action for action in rule.actions if isinstance(action, SetState)):
@@ -79,7 +79,7 @@ def _is_found_late(model: Model, member: int) -> bool:
     return (
         others_show
         or (member in model.groups and bool(model.rules or len(model.standbys) > 1))
-        or any(upkeep.inspection for upkeep in upkeeps)
+        or any(upkeep.inspections for upkeep in upkeeps)
     )
 
 
@@ -116,15 +116,13 @@ def leaves_nothing_to_chance(model: Model) -> bool:
     chances = {element.upkeep.hidden for element in model.elements.values() if element.upkeep}
     chances |= {standby.switch.success for standby in model.standbys.values()} | {rule.chance for rule in model.rules}
     chances |= {element.failure_probability for element in model.elements.values()}
-    return chances <= {0, 1} and not _shocked(model) and all(isinstance(law, Const) for law in model.laws)
-
-
-def _shocked(model: Model) -> set[int]:
-    return {member for group in model.groups.values() if any(group.shock or ()) for member in group.members}
+    chances |= {element.fails_to_start for element in model.elements.values()}
+    return chances <= {0, 1} and not model.common_causes and all(isinstance(law, Const) for law in model.laws)
 
 
 def hides_for_ever(element: Element) -> bool:
-    return element.upkeep is not None and element.upkeep.hidden > 0 and element.upkeep.inspection is None
+    upkeep = element.upkeep
+    return upkeep is not None and upkeep.hidden > 0 and all(test.coverage < 1 for test in upkeep.inspections)
 
 
 def always_repaired(model: Model, element: Element) -> bool:
@@ -152,7 +150,7 @@ def _fallible_elements(model: Model) -> dict[int, frozenset[int]]:
         if isinstance(action, SetMode) and action.mode is not None:
             for node in action.nodes:
                 pins.setdefault(node, set()).add(action.mode)
-    shocked, modes, fallible = _shocked(model), model.mission.modes, {}
+    modes, fallible, halted = model.mission.modes, {}, _may_be_halted(model)
     for index, possible in state_changes(model, sure_repairs=True).items():
         element = model.elements[index]
         certain = {
@@ -160,11 +158,27 @@ def _fallible_elements(model: Model) -> dict[int, frozenset[int]]:
             for step in element.transitions
             if step.laws(modes) and all(map(step.law, pins.get(index, ()))) and not _outrun(step, element)
         }
-        if index in shocked or element.failure_probability:
+        if any(model.common_causes[number].group is not None for number in model.causes_of.get(index, ())):
+            certain.add((UP, FAILED))
+        if index in halted:
+            certain.clear()
+        if element.failure_probability:
             certain.add((UP, FAILED))
         if (trap := _trap(element.down, frozenset(certain), frozenset(possible))) is not None:
             fallible[index] = trap
     return fallible
+
+
+def _may_be_halted(model: Model) -> set[int]:
+    """The elements whose speed may be 0 while they still matter: not only once the group that reads them is down."""
+    if not model.pacers:
+        return set()
+    halting = {index for index, group in model.groups.items() if 0 in group.load_sharing}
+    reads = [(index, node) for index, group in model.groups.items() for node in group.inputs]
+    for reader, node in reads + [(rule.group, node) for rule in model.rules for node in rule.subjects]:
+        passed = set(model.lineage(node)) - {node} - set(model.lineage(reader))
+        halting.update(group for group in passed if group in model.groups and model.groups[group].stops_when_down)
+    return {index for index, pacers in model.pacers.items() if not halting.isdisjoint(pacers)}
 
 
 @lru_cache(maxsize=256)  # the elements of a large model have few state graphs between them

@@ -54,8 +54,8 @@ def simplify(model: Model, uncoupling: bool = True, graph: Dependence | None = N
         elif uncoupling and index in turns and (executive := _unfit_executive(model, group)) is not None:
             standby = model.standbys[index]
             standby, turns[index] = replace(standby, switch=replace(standby.switch, executive=None)), len(nodes)
-            nodes.append(Group(path=group.path, block=group.block, owner=index, structure=standby, shock=group.shock))
-            nodes[index] = replace(group, structure=Vote((executive, turns[index]), 2), shock=None)
+            nodes.append(Group(path=group.path, block=group.block, owner=index, structure=standby))
+            nodes[index] = replace(group, structure=Vote((executive, turns[index]), 2))
     if uncoupling and model.crews:
         users = Counter(element.upkeep.crew for element in model.elements.values() if element.upkeep)
         for index, element in model.elements.items():
@@ -64,7 +64,8 @@ def simplify(model: Model, uncoupling: bool = True, graph: Dependence | None = N
                 nodes[index] = replace(element, upkeep=replace(upkeep, crew=None))
     if tuple(nodes) == model.nodes:
         return model
-    return replace(model, nodes=tuple(nodes), switching=tuple(turns.values()))
+    causes = (own if own.group not in turns else replace(own, group=turns[own.group]) for own in model.common_causes)
+    return replace(model, nodes=tuple(nodes), switching=tuple(turns.values()), common_causes=tuple(causes))
 
 
 def _unfit_executive(model: Model, group: Group) -> int | None:
@@ -131,11 +132,12 @@ def _idle_switches(graph: Dependence) -> set[int]:
     for index, group in model.groups.items():
         if not hiding.isdisjoint(group.inputs):
             hiding.add(index)
-        if group.shock is not None and len(set(group.shock)) > 1:
-            felt.update(driver for member in group.inputs for driver, _ in graph.drivers(member))
+    for cause in model.common_causes:
+        varying = (member for member, rates in zip(cause.members, cause.rates, strict=True) if len(set(rates)) > 1)
+        felt.update(driver for member in varying for driver, _ in graph.drivers(member))
 
     def idle(index: int, standby: Standby) -> bool:
-        if model.groups[index].shock is not None or any(len(graph.holders[m]) > 1 for m in standby.members):
+        if index in model.groups_with_cause or any(len(graph.holders[m]) > 1 for m in standby.members):
             return False
         perfect = replace(standby.switch, executive=None) == Switch()
         return len(standby.members) == standby.need or (perfect and index not in felt and index not in hiding)
@@ -149,7 +151,9 @@ def regroup(graph: Dependence, modules: Collection[int]) -> Model:
     nodes = list(model.nodes)
     for index in sorted(modules):
         group = nodes[index]
-        if not isinstance(group, Group) or not isinstance(vote := group.structure, Vote) or group.grace or group.shock:
+        if not isinstance(group, Group) or not isinstance(vote := group.structure, Vote) or group.grace:
+            continue
+        if group.sets_speed or index in model.groups_with_cause:
             continue
         series = is_series(group)
         if all(member in modules for member in vote.members) or not (series or vote.need == 1):
@@ -226,7 +230,7 @@ def _flattened_series(model: Model, private: Collection[int]) -> dict[int, list[
     """The members of each series, with those of any `private` series among them in its place."""
     flattened: dict[int, list[int]] = {}
     for index, group in model.groups.items():
-        if is_series(group) and group.shock is None:
+        if is_series(group) and not (group.sets_speed or index in model.groups_with_cause):
             flattened[index] = []
             for member in group.inputs:
                 flattened[index] += flattened.pop(member) if member in flattened and member in private else [member]

@@ -23,7 +23,19 @@ from components.model.conditions import (
     SetState,
     Up,
 )
-from components.model.core import Element, Group, Logic, Model, Network, Node, Rule, Standby, Structure, Vote
+from components.model.core import (
+    CommonCause,
+    Element,
+    Group,
+    Logic,
+    Model,
+    Network,
+    Node,
+    Rule,
+    Standby,
+    Structure,
+    Vote,
+)
 from components.model.features import deep_behaviour
 
 
@@ -93,6 +105,10 @@ class Renumbering:
         then, otherwise = self._actions(rule.then), self._actions(rule.otherwise)
         return replace(rule, group=group, when=self.condition(rule.when), then=then, otherwise=otherwise)
 
+    def cause(self, cause: CommonCause) -> CommonCause:
+        group = None if cause.group is None else self.nodes[cause.group]
+        return replace(cause, members=tuple(self.nodes[member] for member in cause.members), group=group)
+
     def structure(self, structure: Structure) -> Structure:
         new = self.nodes.__getitem__
         match structure:
@@ -135,6 +151,7 @@ def cut(
         counters=tuple(replace(counter, group=nodes.get(counter.group, nodes[root])) for counter in counters),
         crews=tuple(model.crews[old] for old in mover.crews),
         stocks=tuple(model.stocks[old] for old in mover.stocks),
+        common_causes=tuple(mover.cause(model.common_causes[old]) for old in mover.shocks),
     )
     return Submodel(own, tuple(nodes[node] for node in outputs or (root,)), frozenset(nodes[node] for node in stubs))
 
@@ -166,8 +183,7 @@ class _Mover(Renumbering):
         owners = (up for up in self.model.lineage(index) if up != index and up in self.nodes and up not in self.stubs)
         owner = next(map(self.nodes.get, owners), None)
         if isinstance(node, Group):
-            shock = node.shock if index in self.shocks else None
-            return replace(node, owner=owner, structure=self.structure(node.structure), shock=shock, levels=())
+            return replace(node, owner=owner, structure=self.structure(node.structure), levels=())
         upkeep = node.upkeep
         if upkeep is not None and (upkeep.crew is not None or upkeep.stock is not None):
             crew = None if upkeep.crew is None else self.crews[upkeep.crew]

@@ -75,6 +75,10 @@ class Symmetry:
         for index, rule in enumerate(model.rules):
             for thing, role, writes in _rule_roles(rule):
                 self.references[thing].append(Reference(("rule", index), role, writes))
+        self._causes = {cause.group: cause for cause in model.common_causes}
+        for number, cause in enumerate(model.common_causes):
+            for member, rates in zip(cause.members, cause.rates, strict=True) if cause.group is None else ():
+                self.references["node", member].append(Reference(("cause", number), rates))
         self._owned: dict[int | None, Contents] = defaultdict(lambda: Contents([], [], []))
         for index, node in enumerate(model.nodes):
             self._owned[node.owner].nodes.append(index)
@@ -150,7 +154,8 @@ class Symmetry:
         owner = None if node.owner is None else renumbering.nodes[node.owner]
         if isinstance(node, Element):
             return owner, self._label(index, node)
-        return owner, renumbering.structure(node.structure), behaviour(node, "owner", "structure")
+        cause = behaviour(renumbering.cause(self._causes[index])) if index in self._causes else None
+        return owner, renumbering.structure(node.structure), behaviour(node, "owner", "structure"), cause
 
     def _find_private_gates(self, candidates: list[int]) -> None:
         """Give each candidate the gates that read it and no other, as `count(unit.state == worn)` has one for each."""
@@ -177,7 +182,7 @@ class Symmetry:
     def _is_bare_gate(self, node: int) -> bool:
         """Whether the group is only a function of what it reads: it owns nothing, and has no key but its structure."""
         group = self.model.groups[node]
-        if node in self._owned or node in self._turns:
+        if node in self._owned or node in self._turns or node in self._causes:
             return False
         bare = Group(path=group.path, block=group.block, owner=group.owner, structure=group.structure)
         return behaviour(group) == behaviour(bare)
@@ -201,8 +206,9 @@ class Symmetry:
         queued = {index: own for index, own in upkeeps if own and (own.crew is not None or own.stock is not None)}
         if any(isinstance(act, SetState) and act.node in queued for rule in model.rules for act in rule.actions):
             return set(queued)
-        struck = {node for group in model.groups.values() if group.shock for node in group.inputs}
-        return {index for index, upkeep in queued.items() if index in struck or upkeep.inspection}
+        if any(model.elements[index].fails_to_start for index in queued):
+            return set(queued)
+        return {index for index, upkeep in queued.items() if index in model.causes_of or upkeep.inspections}
 
     def queue_shows_order(self, node: int) -> bool:
         """Whether a queue for a crew or a spare may favour this copy, or another, for its place in the file."""

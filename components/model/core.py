@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
+from itertools import pairwise, product
 
 from components.graphs import reachable
 from components.model.conditions import Action, Condition, SetCounter, SetMode, nodes_read
@@ -67,6 +68,15 @@ class Transition:
 
 
 @dataclass(frozen=True, slots=True)
+class Inspection:
+    """A proof test at `first`, and then after each `every`. It finds this share of the hidden failures."""
+
+    every: float
+    first: float
+    coverage: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
 class Upkeep:
     """What follows the failure of a plain element."""
 
@@ -75,7 +85,15 @@ class Upkeep:
     priority: float = 0
     stock: int | None = None
     hidden: float = 0.0  # the share of its failures that nobody notices
-    inspection: float | None = None
+    inspections: tuple[Inspection, ...] = ()  # by rising coverage. Each finds all that those before it do
+
+    def time_hidden(self, for_ever: float) -> float:
+        """About how long a hidden failure stays so. One that no inspection finds counts as `for_ever`."""
+        time = found = 0.0
+        for position, inspection in enumerate(self.inspections):
+            time += (inspection.coverage - found) * min(own.every for own in self.inspections[position:]) / 2
+            found = inspection.coverage
+        return time + (1 - found) * for_ever if found < 1 else time
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -107,6 +125,7 @@ class Element(Instance):
     transitions: tuple[Transition, ...] = ()
     upkeep: Upkeep | None = Upkeep()
     failure_probability: float = 0.0  # that a plain one has failed at time 0
+    fails_to_start: float = 0.0  # the chance that a plain one fails as it stops waiting warm or cold
 
     @property
     def laws(self) -> list[Law]:
@@ -190,9 +209,10 @@ class Group(Instance):
     """A structure over other nodes."""
 
     structure: Structure
-    # The rate, in each mode, of the common cause that fails all members. Their own rates are already reduced.
-    shock: tuple[float, ...] | None = None
     grace: Grace | None = None
+    # The speed at which all that it owns ages while 0, 1, … of its members are down. The last holds for any more.
+    load_sharing: tuple[float, ...] = ()
+    stops_when_down: bool = False  # nothing that it owns ages while its structure is down
     levels: tuple[Level, ...] = field(default=(), metadata=DESCRIPTIVE)
 
     @property
@@ -212,8 +232,23 @@ class Group(Instance):
 
     @property
     def members(self) -> tuple[int, ...]:
-        """Its inputs but for the parts of a switch: those that a common cause fails."""
+        """Its inputs but for the parts of a switch."""
         return self.structure.members if isinstance(self.structure, Standby) else self.inputs
+
+    @property
+    def sets_speed(self) -> bool:
+        """Whether its state decides how fast what it owns ages."""
+        return bool(self.load_sharing) or self.stops_when_down
+
+    def speed(self, members_down: int, structure_up: bool) -> float:
+        if self.stops_when_down and not structure_up:
+            return 0.0
+        return self.load_sharing[min(members_down, len(self.load_sharing) - 1)] if self.load_sharing else 1.0
+
+    @property
+    def speeds(self) -> list[float]:
+        """All that `speed` may give."""
+        return list(dict.fromkeys([*(self.load_sharing or [1.0]), *[0.0] * self.stops_when_down]))
 
 
 Node = Element | Group
@@ -223,6 +258,38 @@ def is_series(node: Node) -> bool:
     if not isinstance(node, Group) or not isinstance(node.structure, Vote):
         return False
     return node.structure.need == len(node.structure.members) and node.grace is None
+
+
+@dataclass(frozen=True, slots=True)
+class CommonCause:
+    """Shocks, each of which fails a set of plain elements with constant rates. Sets of one size are equally likely.
+
+    Their rates are multiples of λ. With a `group`, λ is the largest present rate among its switched-in members, and
+    their transitions have only the rates that the shocks leave them. With none, λ is the smallest present rate of all
+    members. What the shocks leave them then depends on the state, so their transitions still include the rest.
+    """
+
+    name: str = field(metadata=DESCRIPTIVE)  # its group's path, or its own name
+    members: tuple[int, ...]
+    rates: tuple[tuple[float, ...], ...]  # of each member in each mode, from all causes
+    shocks: tuple[tuple[int, float], ...]  # each size of set, rising, with the rate of all such sets together over λ
+    group: int | None = None
+
+    @property
+    def intensity(self) -> float:
+        """The rate of all its shocks together, over λ."""
+        return math.fsum(share for _, share in self.shocks)
+
+    @property
+    def member_share(self) -> float:
+        """The rate of the shocks that include any one member, over λ."""
+        return math.fsum(share * (size / len(self.members)) for size, share in self.shocks)
+
+    @property
+    def growth(self) -> list[float]:
+        """For each size but the last, the chance that a shock is larger, given that it is no smaller."""
+        tails = [math.fsum(share for _, share in self.shocks[first:]) for first in range(len(self.shocks))]
+        return [after / before for before, after in pairwise(tails)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -327,6 +394,7 @@ class Model:
     counters: tuple[Counter, ...] = ()
     crews: tuple[Crew, ...] = ()
     stocks: tuple[Stock, ...] = ()
+    common_causes: tuple[CommonCause, ...] = ()
 
     @cached_property
     def elements(self) -> dict[int, Element]:
@@ -355,6 +423,30 @@ class Model:
     def logic(self) -> dict[int, Condition]:
         """The conditions of the logic groups."""
         return {i: group.structure.condition for i, group in self.groups.items() if isinstance(group.structure, Logic)}
+
+    @cached_property
+    def causes_of(self) -> dict[int, list[int]]:
+        """For each element that common causes can strike, their numbers."""
+        found: dict[int, list[int]] = {}
+        for number, cause in enumerate(self.common_causes):
+            for member in cause.members:
+                found.setdefault(member, []).append(number)
+        return found
+
+    @cached_property
+    def groups_with_cause(self) -> frozenset[int]:
+        return frozenset(cause.group for cause in self.common_causes if cause.group is not None)
+
+    @cached_property
+    def pacers(self) -> dict[int, tuple[int, ...]]:
+        """For each element whose speed depends on the state: the groups that set it, the innermost first."""
+        setting = {index for index, group in self.groups.items() if group.sets_speed}
+        above = ((index, tuple(filter(setting.__contains__, self.lineage(index)))) for index in self.elements)
+        return {index: groups for index, groups in above if groups} if setting else {}
+
+    def speeds(self, element: int) -> list[float]:
+        """The element's speed for each combination of its pacers' `speeds`, the outermost changing fastest."""
+        return [math.prod(own) for own in product(*(self.groups[g].speeds for g in self.pacers.get(element, ())))]
 
     @property
     def conditions(self) -> list[Condition]:

@@ -36,10 +36,14 @@ ANY_LAW = declare(
     Normal="mean sd",
     BirnbaumSaunders="median cv",
     InverseGaussian="mean cv",
+    Shifted="law location",
 )
 STATE_MACHINES = CONSTANT_RATES | ANY_LAW | declare(Element="states down", Phase="mode time")
 REPAIR = declare(
-    Upkeep="repair crew priority stock hidden inspection", Crew="size", Stock="count lead_time refill_every"
+    Upkeep="repair crew priority stock hidden inspections",
+    Inspection="every first coverage",
+    Crew="size",
+    Stock="count lead_time refill_every",
 )
 VOTES = declare(Group="structure", Vote="members need")
 STATIC_STRUCTURE = VOTES | declare(
@@ -52,12 +56,13 @@ STATIC_STRUCTURE = VOTES | declare(
     Count="operands",
     Compare="left relation right",
 )
-LOCATION = declare(Shifted="law location")
 FAILED_AT_START = declare(Element="failure_probability")
 _DYNAMIC_STRUCTURE = declare(
-    Model="switching rules counters crews stocks",
+    Model="switching rules counters crews stocks common_causes",
     Mission="cycle",
-    Group="shock grace",
+    Element="fails_to_start",
+    Group="grace load_sharing stops_when_down",
+    CommonCause="members rates shocks group",
     Grace="time per",
     Standby="members start reserve switch",
     Switch="executive control success time cycles",
@@ -71,8 +76,8 @@ _DYNAMIC_STRUCTURE = declare(
     SetMode="nodes mode",
     SetCounter="counter operator value",
 )
-# What every general method takes. A new feature does not go here: each method that learns it adds it to its own set.
-CORE = FRAME | STATE_MACHINES | REPAIR | STATIC_STRUCTURE | _DYNAMIC_STRUCTURE
+# What every general method takes. A new feature goes here only once each of them has it in its own set.
+CORE = FRAME | STATE_MACHINES | FAILED_AT_START | REPAIR | STATIC_STRUCTURE | _DYNAMIC_STRUCTURE
 
 
 @cache

@@ -7,9 +7,17 @@ from typing import Literal
 from components.text import Text
 
 Family = Literal["first_failure", "mission", "long_run", "total"]
-Quantity = Literal["probability", "time", "rate", "mass", "cost", "power"]
+Quantity = Literal["probability", "time", "rate", "number", "mass", "cost", "power"]
 
-UNITS: dict[Quantity, str] = {"probability": "", "time": "h", "rate": "1/h", "mass": "kg", "cost": "", "power": "W"}
+UNITS: dict[Quantity, str] = {
+    "probability": "",
+    "time": "h",
+    "rate": "1/h",
+    "number": "",
+    "mass": "kg",
+    "cost": "",
+    "power": "W",
+}
 
 
 class Reward(IntEnum):
@@ -61,6 +69,7 @@ MEASURES = {
             incidental=True,
         ),
         Measure("point_availability", Text("Point availability"), "mission", "probability", True, incidental=True),
+        Measure("failures", Text("Expected failures"), "mission", "number", False, incidental=True),
         Measure("availability", Text("Availability"), "long_run", "probability", True),
         Measure(
             "unavailability", Text("Unavailability"), "long_run", "probability", False, complement_of="availability"

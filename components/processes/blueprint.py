@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from components.model.conditions import Condition, CounterValue, InState, Up, readings
 from components.model.core import STANDBY, Model, Reserve, Transition
-from components.model.laws import Const, Law, common_ageing
+from components.model.laws import Const, Law, at_speed, common_ageing
 from components.processes.state import reader
 from components.processes.switcher import Speeds
 
@@ -57,12 +57,16 @@ class Blueprint:
         self.timed_at_start = {index for index, states in enumerate(self.leaving) if states[0]}
         self.down_at_start = [index for index, element in model.elements.items() if 0 in element.down]
         self.on_demand = [index for index, element in model.elements.items() if element.failure_probability]
+        self.paced: dict[int, list[int]] = defaultdict(list)  # the elements whose speed each group sets
+        for index, pacers in model.pacers.items():
+            for pacer in pacers:
+                self.paced[pacer].append(index)
         self.hides_failures = any(element.upkeep and element.upkeep.hidden for element in model.elements.values())
         fixed = [law.value for law in model.laws if isinstance(law, Const)]
         fixed += [group.grace.time for group in model.groups.values() if group.grace]
         self.shortest_fixed_time = min(filter(None, fixed), default=math.inf)
         self.cycle_can_be_silent = self._cycle_can_be_silent()
-        self._paces: dict[tuple[int, tuple[int, ...]], tuple[Law | None, Speeds]] = {}
+        self._paces: dict[tuple[int, tuple[int, ...], float], tuple[Law | None, Speeds]] = {}
 
     def _cycle_can_be_silent(self) -> bool:
         """Whether the cycle can do without events: it is fixed, nothing reads it, and it only paces ageing."""
@@ -74,11 +78,11 @@ class Blueprint:
         varying = {laws for step in steps if len(laws := frozenset(step.law(mode) for mode in modes)) > 1}
         return model.mission.period > 0 and all(map(_differ_in_scale_only, varying))
 
-    def pace(self, transition: Transition, modes: tuple[int, ...]) -> tuple[Law | None, Speeds]:
-        """A law for a timer that goes round these modes, and how fast it ages under that law in each."""
-        key = id(transition), modes
+    def pace(self, transition: Transition, modes: tuple[int, ...], speed: float) -> tuple[Law | None, Speeds]:
+        """A law for a timer that goes round these modes at this speed, and how fast it ages under that law in each."""
+        key = id(transition), modes, speed
         if key not in self._paces:
-            laws = [transition.law(mode) for mode in modes]
+            laws = [at_speed(transition.law(mode), speed) for mode in modes]
             self._paces[key] = (len(set(laws)) > 1 and common_ageing(laws)) or (laws[0], ())
         return self._paces[key]
 

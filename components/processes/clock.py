@@ -63,11 +63,13 @@ class Clock(simpy.Environment):
         end = self._now + self.random_source.time(law)
         return self.instant(end) if isinstance(law, Const) else end
 
-    def next_multiple(self, period: float, rank: float) -> float:
-        """The next tick of a timer that has this period and rank. It may be later in this instant."""
-        still_to_come = self._now == self._latest and self._rank < rank
-        passed = math.floor(self._now / period * (1 - ROUNDING if still_to_come else 1 + ROUNDING))
-        return self.instant((passed + 1) * period)
+    def next_tick(self, first: float, period: float, rank: float) -> float:
+        """Of a timer with this rank that ticks at `first`, and then with this period. It may come in this instant."""
+        if self._now == self._latest and self._rank < rank:
+            passed = math.ceil((self._now * (1 - ROUNDING) - first) / period)
+        else:
+            passed = math.floor((self._now * (1 + ROUNDING) - first) / period) + 1
+        return self.instant(first + max(passed, 0) * period)
 
     def at(self, time: float, rank: float) -> simpy.Event:
         event = simpy.Event(self)

@@ -1,8 +1,9 @@
-"""The process of one element, and that of a common cause."""
+"""The process of one element."""
 
 import math
+from collections.abc import Callable, Iterable, Sequence
 
-from components.model.core import FAILED, UP, Element, Reserve, Transition, Upkeep
+from components.model.core import FAILED, UP, Element, Transition, Upkeep
 from components.model.laws import Const, Exponential, Law
 from components.processes.clock import Alarm, Precedence
 from components.processes.history import History
@@ -63,12 +64,13 @@ def _same_wear(age: float, old: Law, new: Law) -> float:
 class ElementProcess:
     """An element, asleep until the first of its timers runs out, or until its repair ends."""
 
-    __slots__ = ("_history", "_workshop", "alarm", "element", "index", "inspection", "timers")
+    __slots__ = ("_history", "_workshop", "alarm", "element", "fails", "index", "inspections", "timers")
 
     def __init__(self, history: History, workshop: Workshop, index: int, element: Element) -> None:
         self._history, self._workshop, self.index, self.element = history, workshop, index, element
         self.timers: list[TransitionTimer] | None = None  # None until the state that was entered has settled
-        self.inspection: Alarm | None = None
+        self.inspections: dict[int, Alarm] = {}  # those that will find its hidden failure, by position
+        self.fails: Callable[[], bool] | None = None  # if set, a life that runs out fails it only if this says so
         self.alarm = Alarm(history.clock, element.path, Precedence.ELEMENT.rank(index), self._ring)
 
     def force(self, state: int) -> None:
@@ -76,17 +78,25 @@ class ElementProcess:
         if state != self._history.states[self.index]:
             self.enter(state)
 
+    def start(self) -> None:
+        """It has stopped waiting warm or cold."""
+        history = self._history
+        chance = self.element.fails_to_start if history.up[self.index] else 0
+        if chance and history.random_source.befalls(chance):
+            history.note("no_start", self.element.path)
+            self.enter(FAILED)
+
     @property
-    def hidden_share(self) -> float:
+    def upkeep(self) -> Upkeep:
         assert self.element.upkeep is not None
-        return self.element.upkeep.hidden
+        return self.element.upkeep
 
     def _begin_repair(self, law: Law) -> None:
         self._history.note("repair", self.element.path)
         self.alarm.set(self._history.clock.after(law))
 
-    def enter(self, state: int, hidden: bool = False) -> None:
-        """Begin this state anew. The caller settles afterwards."""
+    def enter(self, state: int, hidden: bool = False, least_coverage: float = 0.0) -> None:
+        """Begin this state anew. A hidden failure takes so thorough an inspection. The caller settles afterwards."""
         history, upkeep = self._history, self.element.upkeep
         history.states[self.index], history.hidden[self.index], self.timers = state, hidden, None
         self.alarm.set(math.inf)
@@ -94,20 +104,29 @@ class ElementProcess:
         if upkeep is not None:
             if state == UP:
                 self._workshop.release(self.index)
-                if self.inspection:
-                    self.inspection.set(math.inf)
+                self._end_inspections()
             elif not hidden:
                 self._workshop.report(self.index, upkeep, self._begin_repair)
-            elif upkeep.inspection is not None:
-                rank = Precedence.INSPECTION.rank(self.index)
-                self.inspection = Alarm(history.clock, self.element.path, rank, lambda: self._reveal(upkeep))
-                self.inspection.set(history.clock.next_multiple(upkeep.inspection, rank))
+            else:
+                self._await_inspections(least_coverage)
         history.element_changed(self.index)
 
-    def _reveal(self, upkeep: Upkeep) -> None:
+    def _await_inspections(self, least_coverage: float) -> None:
+        clock, rank = self._history.clock, Precedence.INSPECTION.rank(self.index)
+        for position, inspection in enumerate(self.upkeep.inspections):
+            if inspection.coverage >= least_coverage:
+                self.inspections[position] = Alarm(clock, self.element.path, rank, self._reveal)
+                self.inspections[position].set(clock.next_tick(inspection.first, inspection.every, rank))
+
+    def _end_inspections(self) -> None:
+        while self.inspections:
+            self.inspections.popitem()[1].set(math.inf)
+
+    def _reveal(self) -> None:
+        self._end_inspections()
         self._history.hidden[self.index] = False
         self._history.note("revealed", self.element.path)
-        self._workshop.report(self.index, upkeep, self._begin_repair)
+        self._workshop.report(self.index, self.upkeep, self._begin_repair)
         self._history.element_changed(self.index)
 
     def tune(self) -> None:
@@ -117,65 +136,52 @@ class ElementProcess:
             self.timers = [TransitionTimer(step) for step in history.blueprint.leaving[self.index][state]]
         if not self.timers:
             return
-        frozen = history.waiting[self.index] == Reserve.COLD and state not in self.element.down
+        speed = 1.0 if state in self.element.down else history.speed(self.index)
         modes, due = history.coming_modes(self.index), math.inf
         for timer in self.timers:
-            law, speeds = history.blueprint.pace(timer.transition, modes)
-            timer.run(None if frozen else law, speeds, history)
+            law, speeds = history.blueprint.pace(timer.transition, modes, speed)
+            timer.run(law, speeds, history)
             due = min(due, timer.due)
         self.alarm.set(due)
 
     def _ring(self) -> None:
         if not self.timers:
             self.enter(UP)
-        elif self.element.upkeep is not None:
-            fail_together([self], self._history)
-        else:
+        elif self.element.upkeep is None:
             self.enter(min(self.timers, key=lambda timer: timer.due).transition.target)
+        elif self.fails is None or self.fails():
+            fail_together([self], [self], self._history)
+        else:
+            self.timers = None
+            self._history.element_changed(self.index)
 
 
-def fail_together(members: list[ElementProcess], history: History) -> None:
-    """One failure of those of these plain elements that are up. It is hidden in each whose hidden share is above u.
+def fail_together(struck: Sequence[ElementProcess], among: Sequence[ElementProcess], history: History) -> None:
+    """One failure of these plain elements, which are up, and `among` those that it could have struck.
 
-    The one uniform number u is not drawn outright, but placed among the shares from the greatest down. So it is a few
-    outcomes of chance, which an experiment can choose.
+    It is hidden in each whose hidden share is above one uniform number, and is then found by the inspections whose
+    coverage is above another.
     """
-    struck = [member for member in members if history.up[member.index]]
-    ceiling, least_hidden = 1.0, math.inf  # u is known to be below the ceiling
-    for share in sorted({member.hidden_share for member in members}, reverse=True) if struck else ():
-        if not history.random_source.befalls(share / ceiling):
+    if not struck:
+        return
+    source = history.random_source
+    least_hidden = _least_above({own.upkeep.hidden for own in among}, source.befalls)
+    coverages = {test.coverage for own in among if own.upkeep.hidden for test in own.upkeep.inspections}
+    any_hidden = any(own.upkeep.hidden >= least_hidden for own in struck)
+    least_coverage = _least_above(coverages, source.succeeds) if any_hidden else 0.0
+    for own in struck:
+        own.enter(FAILED, own.upkeep.hidden >= least_hidden, least_coverage)
+
+
+def _least_above(shares: Iterable[float], is_below: Callable[[float], bool]) -> float:
+    """The least of the shares that is above a uniform number, or infinity if none is.
+
+    The number is not drawn outright, but placed among the shares from the greatest down. So it is a few outcomes of
+    chance, which an experiment can choose.
+    """
+    ceiling, least = 1.0, math.inf
+    for share in sorted(shares, reverse=True):
+        if not is_below(share / ceiling):
             break
-        ceiling = least_hidden = share
-    for member in struck:
-        member.enter(FAILED, hidden=member.hidden_share >= least_hidden)
-
-
-class Shock:
-    """A common cause. It rings at its highest rate, and is thinned to the present one: Lewis and Shedler (1979)."""
-
-    def __init__(self, history: History, index: int, rates: tuple[float, ...], elements: list[ElementProcess]) -> None:
-        self._history, self._index, self._rates, self._elements = history, index, rates, elements
-        self._group = history.model.groups[index]
-        self._highest = 0.0
-        self.alarm = Alarm(history.clock, self._group.path, Precedence.ELEMENT.rank(index), self._ring)
-
-    def _running(self) -> list[int]:
-        members = self._history.held.get(self._index) or self._group.members
-        return [member for member in members if self._history.waiting[member] != Reserve.COLD]
-
-    def tune(self) -> None:
-        history = self._history
-        rates = [self._rates[mode] for member in self._running() for mode in history.coming_modes(member)]
-        any_up = any(history.up[member] for member in self._group.members)
-        highest = max(rates, default=0.0) if any_up else 0.0
-        if highest != self._highest:
-            self._highest = highest
-            self.alarm.set(history.clock.after(Exponential(highest)) if highest else math.inf)
-
-    def _ring(self) -> None:
-        history = self._history
-        rate = max(self._rates[history.mode(member)] for member in self._running())
-        if history.random_source.succeeds(rate / self._highest):
-            history.note("shock", self._group.path)
-            fail_together([self._elements[member] for member in self._group.members], history)
-        self._highest = 0.0
+        ceiling = least = share
+    return least

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from components.errors import ModelError
 from components.graphs import connects
@@ -9,11 +10,12 @@ from components.model.conditions import Action, CounterValue, SetCounter, SetMod
 from components.model.core import Logic, Network, Vote
 from components.processes.blueprint import Blueprint
 from components.processes.clock import Clock, repeating
-from components.processes.elements import ElementProcess, Shock, fail_together
+from components.processes.elements import ElementProcess, fail_together
 from components.processes.groups import GraceAllowance, StandbySwitch
 from components.processes.history import Happening, History
 from components.processes.random_source import RandomSource
 from components.processes.rules import Rulebook
+from components.processes.shocks import Shocks, is_own_failure
 from components.processes.switcher import SessionSwitcher
 from components.processes.workshop import Workshop
 
@@ -37,10 +39,15 @@ class Equipment(History):
 
         self.workshop = Workshop(self)
         self.elements = [ElementProcess(self, self.workshop, i, element) for i, element in model.elements.items()]
-        self.switches = {index: StandbySwitch(self, index, standby) for index, standby in model.standbys.items()}
+        self.switches = {
+            index: StandbySwitch(self, index, standby, self._start) for index, standby in model.standbys.items()
+        }
         self.allowances = {i: GraceAllowance(self, i, group.grace) for i, group in model.groups.items() if group.grace}
         self.rulebook = Rulebook(self, self.perform)
-        self.shocks = [Shock(self, i, group.shock, self.elements) for i, group in model.groups.items() if group.shock]
+        self.shocks = [Shocks(self, number, self.elements) for number in range(len(model.common_causes))]
+        for index, numbers in model.causes_of.items():
+            if included := [self.shocks[number] for number in numbers if model.common_causes[number].group is None]:
+                self.elements[index].fails = partial(is_own_failure, self, index, included)
         self._outages: dict[int, bool] = {}  # whether the structure is up, for the touched groups with grace
 
     def start(self) -> None:
@@ -51,7 +58,7 @@ class Equipment(History):
             self.element_changed(index)
         for index in self.blueprint.on_demand:
             if self.random_source.befalls(self.model.elements[index].failure_probability):
-                fail_together([self.elements[index]], self)
+                fail_together(alone := [self.elements[index]], alone, self)
         self.settle()
 
     def run(self, until: float, most_events: float = math.inf, to_failure: bool = False) -> bool:
@@ -99,6 +106,9 @@ class Equipment(History):
                 self._stale_groups |= self.blueprint.groups.of_counter[counter]
                 self.unread_rules |= self.blueprint.rules.of_counter[counter]
 
+    def _start(self, element: int) -> None:
+        self.elements[element].start()
+
     def _phase_changed(self) -> None:
         self.note("phase", "mission.mode", self.model.modes[self.switcher.mode])
         self.modes_changed(self.model.elements)
@@ -111,6 +121,7 @@ class Equipment(History):
             acted.append(actor)
             if len(acted) > self._limit:
                 raise ModelError(f"at {self.clock.now:g} h a cascade never settles: {repeating(acted)} keep firing")
+        self._set_speeds()
         for index in sorted(self._stale_timers):
             self.elements[index].tune()
         self._stale_timers.clear()
@@ -127,6 +138,16 @@ class Equipment(History):
                 self.note("up" if self.up[node] else "down", self.model.nodes[node].path)
         for listener in self.listeners:
             listener(flipped)
+
+    def _set_speeds(self) -> None:
+        for index, before in self.speeds.items():
+            group = self.model.groups[index]
+            down = sum(not self.up[member] for member in group.members) if group.load_sharing else 0
+            speed = group.speed(down, not group.stops_when_down or self._structure_up(index, False))
+            if speed != before:
+                self.speeds[index] = speed
+                self.note("speed", group.path, f"{speed:.4g}")
+                self._stale_timers.update(self.blueprint.paced[index])
 
     def _reconfigure_once(self) -> str | None:
         """One switchover, or else one rule. Gives the path of what acted."""

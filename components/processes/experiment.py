@@ -62,10 +62,11 @@ class Experiment:
     def faults(self, equipment: Equipment) -> list[Fault]:
         """What can fail now, waiting reserves included."""
         found = [fault for index, state in enumerate(equipment.states) for fault in self._faults[index][state]]
-        for group in self.model.groups.values():
-            struck = [member for member in group.members if equipment.up[member]] if group.shock else []
-            if len(struck) > 1:
-                found.append(Fault(f"{group.path} (common_cause)", tuple(SetState(node, FAILED) for node in struck)))
+        for cause in self.model.common_causes:  # one set of each size stands for all
+            up = [member for member in cause.members if equipment.up[member]]
+            for size in sorted({min(size, len(up)) for size, _ in cause.shocks} - {0, 1}):
+                name = f"{cause.name} (common_cause{'' if size == len(up) else f', {size} of {len(up)}'})"
+                found.append(Fault(name, tuple(SetState(node, FAILED) for node in up[:size])))
         return found
 
     def wording(self, actions: Iterable[SetState]) -> tuple[str, ...]:

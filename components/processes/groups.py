@@ -1,6 +1,7 @@
 """What gives a group a memory: the switch of a standby group, and grace."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 from components.model.core import Grace, Standby
@@ -10,10 +11,10 @@ from components.processes.history import History
 
 
 class StandbySwitch:
-    """The switch of a standby group."""
+    """The switch of a standby group. It calls `start` on each element that it brings out of warm or cold waiting."""
 
-    def __init__(self, history: History, index: int, standby: Standby) -> None:
-        self._history, self._index, self._standby = history, index, standby
+    def __init__(self, history: History, index: int, standby: Standby, start: Callable[[int], None]) -> None:
+        self._history, self._index, self._standby, self._start = history, index, standby, start
         self._path, self._held = history.model.nodes[index].path, history.held[index]
         self.under_way: dict[int, Alarm] = {}  # the switchovers that take time, by place
         self.given_up: set[int] = set()  # the places whose switchover failed
@@ -47,7 +48,8 @@ class StandbySwitch:
             rank = Precedence.SWITCHOVER.rank(self._index)
             self.under_way[place] = Alarm(history.clock, self._path, rank, partial(self._finish, place))
             self.under_way[place].set(history.clock.after(switch.time))
-        history.switch_in(self._index, place, reserve)
+        for element in history.switch_in(self._index, place, reserve):
+            self._start(element)
         return True
 
     def _finish(self, place: int) -> None:
@@ -82,7 +84,7 @@ class GraceAllowance:
             if not self.spent:
                 self.alarm.set(clock.after(Const(max(grace.time - self._used, 0.0))))
             if grace.per is not None and self.interval.due == math.inf:
-                self.interval.set(clock.next_multiple(grace.per, self.interval.rank))
+                self.interval.set(clock.next_tick(grace.per, grace.per, self.interval.rank))
 
     def _run_out(self) -> None:
         self.spent = True

@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from components.model.core import Reserve
 from components.processes.blueprint import Blueprint
 from components.processes.clock import Clock
 from components.processes.state import NOT_WAITING, State
 from components.processes.switcher import SessionSwitcher
 
 Kind = Literal[
-    "state", "hidden", "revealed", "repair", "spares", "shock", "phase",
+    "state", "hidden", "revealed", "repair", "spares", "shock", "phase", "no_start", "speed",
     "switch", "switch_failed", "switched", "grace", "up", "down",
     "condition", "rule", "otherwise", "mode", "counter",
 ]  # fmt: skip
@@ -57,12 +58,15 @@ class History(State):
         self._stale_groups |= self.blueprint.groups.of_modes
         self.unread_rules |= self.blueprint.rules.of_modes
 
-    def switch_in(self, group: int, place: int, reserve: int) -> None:
+    def switch_in(self, group: int, place: int, reserve: int) -> list[int]:
+        """Gives the elements that thereby stop waiting warm or cold, in file order."""
         replaced, self.held[group][place] = self.held[group][place], reserve
         self.switched_in ^= {replaced, reserve}
+        before = self.waiting[: len(self.states)]
         for member in (replaced, reserve):
             self._spread_waiting(member)
         self.group_changed(group)
+        return [index for index, waited in enumerate(before) if waited > Reserve.HOT >= self.waiting[index]]
 
     def _spread_waiting(self, node: int) -> None:
         owner = self.model.nodes[node].owner

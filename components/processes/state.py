@@ -1,5 +1,6 @@
 """The state of a model at one moment, and conditions as functions of it."""
 
+import math
 from collections.abc import Callable, Iterable
 
 from components.model.conditions import (
@@ -37,17 +38,22 @@ class State:
         self.switched_in = {member for members in self.held.values() for member in members}
         self.counters = [counter.start for counter in model.counters]
         self.pins: dict[int, int] = {}
+        self.speeds = {index: group.speed(0, True) for index, group in model.groups.items() if group.sets_speed}
+
+    def speed(self, element: int) -> float:
+        """How fast it ages while it is up."""
+        if self.waiting[element] == Reserve.COLD:
+            return 0.0
+        return math.prod(map(self.speeds.__getitem__, self.model.pacers.get(element, ())))
 
     def mode(self, node: int) -> int:
-        return self._mode_in(node, self.switcher.mode)
+        return self.mode_in(node, self.switcher.mode)
 
     def coming_modes(self, node: int) -> tuple[int, ...]:
         """The modes that the node can be in before the next event."""
-        if not self.switcher.silent:
-            return (self._mode_in(node, self.switcher.mode),)
-        return tuple([self._mode_in(node, phase.mode) for phase in self.model.mission.cycle])
+        return tuple([self.mode_in(node, mode) for mode in self.switcher.coming_modes])
 
-    def _mode_in(self, node: int, mission_mode: int) -> int:
+    def mode_in(self, node: int, mission_mode: int) -> int:
         if node in self.pins:
             return self.pins[node]
         return STANDBY if self.waiting[node] == Reserve.WARM and mission_mode != STORAGE else mission_mode

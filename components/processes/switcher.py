@@ -44,6 +44,11 @@ class SessionSwitcher:
             return self._cycle[bisect_right(self._ends, into_cycle)].mode
         return self._cycle[self.phases_done % len(self._cycle)].mode if self._cycle else WORK
 
+    @property
+    def coming_modes(self) -> list[int]:
+        """Those that the mission can have before the next event."""
+        return [phase.mode for phase in self._cycle] if self.silent else [self.mode]
+
     def age_at(self, time: float, speeds: Speeds) -> float:
         """Of a timer that has run since time 0."""
         cycles, into_cycle = divmod(time, self._ends[-1])

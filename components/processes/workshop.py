@@ -56,8 +56,8 @@ class Shelf:
     def hand_out(self) -> list[RepairJob]:
         served, self.queue = self.queue[: self.spares], self.queue[self.spares :]
         self.spares -= len(served)
-        if served and self._stock.refill_every is not None and self.refill.due == math.inf:
-            self.refill.set(self._history.clock.next_multiple(self._stock.refill_every, self.refill.rank))
+        if served and (period := self._stock.refill_every) is not None and self.refill.due == math.inf:
+            self.refill.set(self._history.clock.next_tick(period, period, self.refill.rank))
         return served
 
     def _deliver(self, order: Alarm) -> None:

@@ -11,6 +11,7 @@ from components.model.scenarios import Step
 from components.processes.experiment import Experiment, play
 from components.text import Text
 from explore.design import Design, vary
+from explore.studies.mistakes import likely_mistakes
 from explore.studies.result import FORMAT, Result, frame, plain
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def check(design: Design) -> Inventory:
     for node in design.model.nodes:
         blocks.setdefault(node.block, []).append(node)
     _try_single_failures(design.model)
-    warnings = list(design.warnings)
+    warnings = [*design.warnings, *likely_mistakes(design)]
     for name, overrides in design.variants.items():
         try:
             vary(design, overrides)

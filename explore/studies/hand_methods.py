@@ -106,7 +106,7 @@ def _cycle(model: Model) -> dict[int, float]:
     for element in model.elements.values():
         if element.upkeep and element.upkeep.repair:
             raise _NotApplicableError(Text("{block} is repaired", block=element.block))
-        if not all(isinstance(law, Exponential) for law in element.laws):
+        if element.failure_probability or not all(isinstance(law, Exponential) for law in element.laws):
             raise _NotApplicableError(Text("{block} has no constant rate", block=element.block))
     conditions = model.conditions
     reads_modes = any(isinstance(read, InMode | InPhase) for condition in conditions for read in readings(condition))
@@ -129,12 +129,12 @@ def _without_cycle(design: Design, proportional: bool) -> float:
         return [waiting if mode == STANDBY else active for mode in range(len(rates))]
 
     def simplified(node: Node) -> Node:
-        if isinstance(node, Group):
-            return replace(node, shock=node.shock and tuple(averaged(node.shock)))
-        return _with_rates(node, len(model.modes), averaged)
+        return node if isinstance(node, Group) else _with_rates(node, len(model.modes), averaged)
 
     mission = Mission(model.mission.time, model.mission.operation)
-    return _solved(design, replace(model, mission=mission, nodes=tuple(map(simplified, model.nodes))), "unreliability")
+    causes = (replace(own, rates=tuple(tuple(averaged(rates)) for rates in own.rates)) for own in model.common_causes)
+    steady = replace(model, mission=mission, nodes=tuple(map(simplified, model.nodes)), common_causes=tuple(causes))
+    return _solved(design, steady, "unreliability")
 
 
 def _with_rates(element: Element, modes: int, change: Callable[[tuple[float, ...]], list[float]]) -> Element:
@@ -163,7 +163,9 @@ def _sum_over_stages(design: Design) -> float:
     stages, pending = set(), [model.system]
     while pending:
         node = model.nodes[index := pending.pop()]
-        structure = node.structure if isinstance(node, Group) and not (node.grace or node.shock) else None
+        structure = (
+            node.structure if isinstance(node, Group) and not (node.grace or index in model.groups_with_cause) else None
+        )
         if isinstance(structure, Vote) and structure.need == len(structure.members):
             pending += structure.members
         else:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from components.model.core import WORK, Element, Mission, Model, Standby, Vote
+from components.model.core import WORK, Element, Mission, Model
 from components.model.laws import Const, Exponential, Law
 
 
@@ -46,10 +46,9 @@ def check_completeness(model: Model) -> float | None:
     """
     shares = mode_shares(model.mission)
     rates = {index: failure_rate(element, shares, model.mission.time) for index, element in model.elements.items()}
-    for group in model.groups.values():
-        if group.shock and isinstance(group.structure, Vote | Standby):
-            for member in group.structure.members:
-                rates[member] += sum(share * group.shock[mode] for mode, share in shares.items())
+    for cause in (cause for cause in model.common_causes if cause.group is not None):
+        for member, own in zip(cause.members, cause.rates, strict=True):
+            rates[member] += cause.member_share * sum(share * own[mode] for mode, share in shares.items())
     hidden = sum(rates[index] * element.upkeep.hidden for index, element in model.elements.items() if element.upkeep)
     total = sum(rates.values())
     return 1 - hidden / total if total else None

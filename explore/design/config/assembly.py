@@ -21,7 +21,7 @@ from explore.design.sources.tables import PartsTable, read_table
 
 OPTION_KEYS = tuple(RunOptions.model_fields)
 _ORDER = (
-    *("format", "name", "params", "mission", "crews", "stocks", "blocks", "system"),
+    *("format", "name", "params", "mission", "crews", "stocks", "common_causes", "blocks", "system"),
     *("requirements", "scenarios", "variants", "search", "engine", "sampler"),
 )
 

@@ -169,12 +169,16 @@ class Library:
         return content
 
 
+# In format 1, a group of that name puts its keys at the top.
+_FILLED_BY_GROUPS = {*TOP_KEYS, *SETTINGS_GROUPS} - {"common_causes"}
+
+
 def _layer(document: Document, package: str) -> Layer:
     """A group file in its place. Without a header that is the top, unless the group is named like a key."""
     if document.package:
         return Layer(document, _words(document.package.replace("_group_", package).removeprefix("_global_")))
     words = _words(package)
-    return Layer(document, words if words and words[0] in (*TOP_KEYS, *SETTINGS_GROUPS) else ())
+    return Layer(document, words if words and words[0] in _FILLED_BY_GROUPS else ())
 
 
 def _words(package: str) -> KeyPath:

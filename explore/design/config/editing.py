@@ -10,13 +10,17 @@ from explore.design import limits
 from explore.design.config.overrides import Edit
 from explore.design.config.references import longest_key, split_key
 from explore.design.problems import KeyPath, dotted, shown
+from explore.design.schema.dependent_failures import CAUSE_MODELS
 from explore.design.schema.keys import BLOCK_KEYS, FAILURE_KEYS, MEMBER_KEYS, REPAIR_KEYS, RIVALS, STRUCTURE_KEYS
 
 # Mappings that are one value: half of one and half of another would mean something else.
 _WHOLE = {*FAILURE_KEYS, *REPAIR_KEYS, *STRUCTURE_KEYS, "cycle", "grace", "levels", "lead_time", "time", "after"}
+_WHOLE |= {"common_cause", "load_sharing", "inspection"}
 # Mappings whose keys the user makes up.
-_NAMED_SECTIONS = ("blocks", "parts", "crews", "stocks", "variants", "scenarios")
+_NAMED_SECTIONS = ("blocks", "parts", "crews", "stocks", "common_causes", "variants", "scenarios")
 _NAMED_KEYS = ("rules", "counters", "levels", "checks")
+# Keys whose single value is short for a mapping with this key.
+_SHORT_FORMS = {"inspection": "every", "common_cause": "beta"}
 
 
 class NoSuchKey(ValueError):
@@ -33,6 +37,8 @@ def _displaced(entries: Mapping[str, Any], path: KeyPath) -> set[str]:
     """The keys of the mapping at `path` that would contradict these entries."""
     displaced: set[str] = set()
     in_transition = len(path) == 4 and path[2] == "transitions"
+    if (len(path) == 2 and path[0] == "common_causes") or (len(path) == 3 and path[2] == "common_cause"):
+        return set(CAUSE_MODELS) - entries.keys() if entries.keys() & set(CAUSE_MODELS) else displaced
     if not (len(path) == 2 or in_transition) or path[0] not in ("blocks", "parts", "stocks"):
         return displaced
     for key, value in entries.items():
@@ -42,6 +48,7 @@ def _displaced(entries: Mapping[str, Any], path: KeyPath) -> set[str]:
         if key in STRUCTURE_KEYS:
             displaced |= set() if key == "standby" else {"reserve", "switch"}
             displaced |= set() if key in ("standby", "parallel") else {"need", "reserves"}
+            displaced |= set() if key == "parallel" else {"load_sharing"}
             displaced |= {"reserves"} if isinstance(value, list | dict) else set()
     return displaced
 
@@ -80,7 +87,7 @@ def _sets_entries(old: Any, new: Any, path: KeyPath) -> bool:
         return False
     if path[0] in ("blocks", "parts", "stocks"):
         return len(path) <= 2 or (path[2] in ("switch", "counters", "rules") and len(path) <= 4)
-    return len(path) == 1
+    return len(path) == 1 or (len(path) == 2 and path[0] == "common_causes")
 
 
 def edited(root: Mapping[str, Any], edit: Edit, parts: Callable[[], Any]) -> tuple[dict[str, Any], list[KeyPath]]:
@@ -107,6 +114,8 @@ class _Editor:
             if not names_member or any(isinstance(member, dict | list) for member in node):
                 return self._in_list(node, words, value, path)
             node = dict(Counter(map(str, node)))
+        if len(path) == 3 and path[0] in ("blocks", "parts") and not isinstance(node, dict | None):
+            node = {_SHORT_FORMS[str(path[2])]: node} if path[2] in _SHORT_FORMS else node
         if not isinstance(node, dict | None):
             raise NoSuchKey(f"{dotted(path)} is the single value {shown(node)}, and has no keys; set it as a whole")
         return self._in_mapping(node or {}, words, value, path)

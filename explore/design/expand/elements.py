@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from components.language.spelling import nearest, suggestion
-from components.model.core import FAILED, UP, Transition, Upkeep
+from components.model.core import FAILED, UP, Inspection, Transition, Upkeep
 from components.model.laws import Const, Exponential, Law, at_speed
 from explore.design.problems import KeyPath, Problems, shown
 from explore.design.schema.keys import LIFE_KEYS, Block, ElementSpec, MachineSpec
@@ -68,8 +68,9 @@ class ElementMaker:
         if isinstance(spec, MachineSpec):
             down = frozenset(map(spec.states.index, spec.down))
             return {"states": spec.states, "down": down, "transitions": tuple(transitions), "upkeep": None}
-        upkeep = Upkeep(self._repair(name, spec), crew, spec.priority, stock, spec.hidden, spec.inspection)
-        return {"transitions": tuple(transitions), "upkeep": upkeep, "failure_probability": spec.failure_probability}
+        upkeep = Upkeep(self._repair(name, spec), crew, spec.priority, stock, spec.hidden, inspections(spec))
+        demands = {"failure_probability": spec.failure_probability, "fails_to_start": spec.fails_to_start}
+        return {"transitions": tuple(transitions), "upkeep": upkeep, **demands}
 
     def check_modes(self, name: str, spec: ElementSpec | MachineSpec, reasons: Mapping[str, str], warm: str) -> None:
         """`reasons` says why each mode can occur, and `warm` names the group in which it may wait warm, if any."""
@@ -123,6 +124,15 @@ class ElementMaker:
             hint = suggestion(wanted, known) or f"; define it under {key}s"
             self.problems.add(self.specs.key(name, key), f"there is no {key} {shown(wanted)}{hint}")
         return None if wanted is None else known.get(wanted)
+
+
+def inspections(spec: ElementSpec, number: int = 1, instances: int = 1) -> tuple[Inspection, ...]:
+    """Those of this instance of the block, counted from 1."""
+    found = []
+    for test in sorted(spec.inspection, key=lambda test: test.coverage):
+        first = test.every * number / instances if test.staggered and number < instances else test.every
+        found.append(Inspection(test.every, first if test.first is None else test.first, test.coverage))
+    return tuple(own for own in dict.fromkeys(found) if own.coverage)
 
 
 def stressed(fields: Mapping[str, Any], stress: float) -> dict[str, Any]:

@@ -33,14 +33,14 @@ from components.model.core import (
     Switch,
     Vote,
 )
-from components.model.laws import Exponential
 from components.model.scenarios import Scenario, Step
 from explore.design import limits
-from explore.design.expand.elements import ElementMaker, stressed
+from explore.design.expand.common_causes import with_common_causes
+from explore.design.expand.elements import ElementMaker, inspections, stressed
 from explore.design.expand.instances import Draft, Instances
 from explore.design.expand.outline import Outline, wordings
 from explore.design.problems import KeyPath
-from explore.design.schema.keys import GroupSpec, HeadSpec, MissionSpec
+from explore.design.schema.keys import ElementSpec, GroupSpec, HeadSpec, MissionSpec
 from explore.design.schema.values import Deed, Test, Wording
 
 Syntax = TypeVar("Syntax")
@@ -63,7 +63,6 @@ class Expansion:
         self._stressed: dict[tuple[str, float], dict[str, Any]] = {}
         self._stresses = self._find_stresses()
         self._readings = 0
-        self._shocked: set[int] = set()
 
         groups = self.instances.in_file_order([d for d in self.instances.drafts if d.block in outline.plans])
         switching = self.instances.switching()
@@ -71,6 +70,7 @@ class Expansion:
         self._starts = self._claim_places(switching)
         for draft in self.instances.drafts:
             self.nodes.append(self._group(draft) if draft.block in outline.plans else self._element(draft))
+        self._stagger()
         rules = self._rules(groups)
         for name, spec in self.specs.blocks.items() if self.specs.broken else ():  # a lost group may have used these
             if not isinstance(spec, GroupSpec) and name not in self.specs.parts and name not in self._common:
@@ -79,7 +79,7 @@ class Expansion:
             self._check_modes(switching, rules)
         cycle = tuple(Phase(self.modes.index(mode), time) for mode, time in mission.cycle)
         operation = mission.time if mission.operation is None else mission.operation
-        self.model = Model(
+        model = Model(
             mission=Mission(mission.time, operation, cycle, mission.gamma),
             nodes=tuple(self.nodes),
             system=self.instances.system.index,
@@ -90,6 +90,7 @@ class Expansion:
             crews=tuple(Crew(name, size) for name, size in head.crews.items()),
             stocks=tuple(Stock(name, **dict(stock)) for name, stock in self.specs.stocks.items() if stock),
         )
+        self.model = with_common_causes(model, outline, head.common_causes)
         self.scenarios = self._scenarios(head)
 
     def _resolved(
@@ -192,6 +193,19 @@ class Expansion:
             fields = self._stressed[draft.block, stress]
         return Element(**self._identity(draft), **fields)
 
+    def _stagger(self) -> None:
+        """Spread the first inspections of a block's instances, which are in the order of their paths."""
+        for name in self._common.keys() - self.specs.faulty:
+            spec = self.specs.blocks[name]
+            if isinstance(spec, ElementSpec) and any(test.staggered for test in spec.inspection):
+                own = [
+                    (i, node) for i, node in enumerate(self.nodes) if isinstance(node, Element) and node.block == name
+                ]
+                for number, (index, element) in enumerate(own, 1):
+                    assert element.upkeep is not None
+                    upkeep = dataclasses.replace(element.upkeep, inspections=inspections(spec, number, len(own)))
+                    self.nodes[index] = dataclasses.replace(element, upkeep=upkeep)
+
     def _scope(self, draft: Draft) -> Scope:
         """A group sees what is beneath it, and then, for other names, the shared blocks that are watched there."""
         visible: list[int] = []
@@ -214,9 +228,14 @@ class Expansion:
             levels.append(Level(name, self._weighed(All((holds, *map(Not, earlier))), path) if earlier else holds))
             earlier.append(holds)
         self.entries[draft.index].levels = {level.name: level.condition for level in levels}
-        shock = self._shock(draft, spec.common_cause) if spec.common_cause else None
-        structure = self._structure(draft, spec)
-        return Group(**self._identity(draft), structure=structure, shock=shock, grace=spec.grace, levels=tuple(levels))
+        return Group(
+            **self._identity(draft),
+            structure=self._structure(draft, spec),
+            grace=spec.grace,
+            load_sharing=spec.load_sharing.speeds(len(draft.members)) if spec.load_sharing else (),
+            stops_when_down=spec.stops_when_down,
+            levels=tuple(levels),
+        )
 
     def _structure(self, draft: Draft, spec: GroupSpec) -> Structure:
         members = tuple(member.index for member in draft.members)
@@ -250,43 +269,6 @@ class Expansion:
             message = "no path leads from the junction `in` to the junction `out`; check the junctions' names"
             self.problems.add(self.specs.key(draft.block, "network"), message)
         return Network(tuple(names), tuple((junctions[a], junctions[b], nodes[block]) for a, b, block in edges))
-
-    def _shock(self, draft: Draft, share: float) -> tuple[float, ...] | None:
-        """The rates of a common cause, which are taken out of the members' own."""
-        if any(member.block in self.specs.faulty for member in draft.members) or not draft.members:
-            return None
-        indices = [member.index for member in draft.members]
-        members = [self.nodes[index] for index in indices]
-        rates = [self._constant_rates(member) for member in members]
-        fault = None
-        for member, own, index in zip(members, rates, indices, strict=True):
-            if own is None:
-                fault = f"{member.block} is not a plain element with a constant rate, as every member must be"
-            elif index in self._shocked:
-                fault = f"{member.block} already has a common cause in another group; model the second one by a rule"
-            elif rates[0] and any(abs(a - b) > 1e-12 * a for a, b in zip(own, rates[0], strict=True)):
-                fault = f"{members[0].block} and {member.block} have different rates, but the members must be alike"
-            if fault:
-                self.problems.add(self.specs.key(draft.block, "common_cause"), fault)
-                return None
-        assert rates[0] is not None
-        kept = tuple(Exponential(rate * (1 - share)) if rate * (1 - share) else None for rate in rates[0])
-        for index, node in zip(indices, members, strict=True):
-            assert isinstance(node, Element)
-            transitions = tuple(dataclasses.replace(old, by_mode=kept) for old in node.transitions if any(kept))
-            self.nodes[index] = dataclasses.replace(node, transitions=transitions)
-            self._shocked.add(index)
-        return tuple(rate * share for rate in rates[0]) if any(rates[0]) else None
-
-    def _constant_rates(self, node: Node) -> list[float] | None:
-        if not isinstance(node, Element) or node.upkeep is None:
-            return None
-        laws = [step.law(mode) for step in node.transitions for mode in range(len(self.modes))] or [None] * len(
-            self.modes
-        )
-        if not all(law is None or isinstance(law, Exponential) for law in laws):
-            return None
-        return [law.rate if isinstance(law, Exponential) else 0.0 for law in laws]
 
     def _rules(self, groups: Iterable[Draft]) -> tuple[Rule, ...]:
         ranked = []

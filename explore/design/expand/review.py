@@ -21,6 +21,8 @@ def review(outline: Outline, model: Model, elsewhere: Iterable[str]) -> Iterator
     yield from _unreached(outline, model)
     yield from _odd_groups(outline)
     yield from _odd_modes(outline, model)
+    yield from _partial_tests(outline)
+    yield from _idle_causes(outline)
 
 
 def _unused(outline: Outline, elsewhere: Iterable[str]) -> Iterator[Text]:
@@ -99,3 +101,26 @@ def _odd_modes(outline: Outline, model: Model) -> Iterator[Text]:
         yield Text(
             "No cycle or rule brings about the mode {mode}, which {block} has a value for.", mode=mode, block=name
         )
+
+
+def _partial_tests(outline: Outline) -> Iterator[Text]:
+    for name in outline.used:
+        spec = outline.specs.blocks[name]
+        tests = spec.inspection if isinstance(spec, ElementSpec) and spec.hidden else ()
+        if missed := 1 - max((test.coverage for test in tests), default=1):
+            yield Text(
+                "No inspection of {block} has full coverage, so {share} of its hidden failures are never found.",
+                block=name,
+                share=f"{100 * missed:.3g}%",
+            )
+
+
+def _idle_causes(outline: Outline) -> Iterator[Text]:
+    specs = outline.specs
+    for name, cause in specs.head.common_causes.items() if specs.head else ():
+        if cause and (idle := [block for block in cause.blocks if specs.taking(block).isdisjoint(outline.used)]):
+            yield Text(
+                "The common cause {cause} names blocks that the system does not use: {names}.",
+                cause=name,
+                names=first_few(idle),
+            )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import SubElement
 
+from components.analysis.shock_elements import shocks_as_elements
 from components.analysis.simplification import simplify
 from components.analysis.structure import is_static, walk
 from components.model.conditions import All, AnyOf, Compare, Condition, Count, Not, Number, Up
@@ -17,7 +18,6 @@ from components.model.features import (
     CONSTANT_RATES,
     FAILED_AT_START,
     FRAME,
-    LOCATION,
     STATIC_STRUCTURE,
     declare,
     features,
@@ -27,12 +27,16 @@ from explore.design.design import Design
 from explore.design.importers.source import Names
 from explore.design.problems import DesignError, Problem
 
-_TAKES = FRAME | STATIC_STRUCTURE | CONSTANT_RATES | ANY_LAW | LOCATION | FAILED_AT_START
-_TAKES |= declare(Upkeep="repair priority hidden inspection", Group="shock")
+_TAKES = FRAME | STATIC_STRUCTURE | CONSTANT_RATES | ANY_LAW | FAILED_AT_START
+_TAKES |= declare(Upkeep="repair priority hidden inspections", Inspection="every first")
 _CAUSES = {
     "Upkeep.crew": "a shared crew",
     "Upkeep.stock": "a stock of spares",
     "Group.grace": "a grace",
+    "Group.load_sharing": "load sharing",
+    "Group.stops_when_down": "a group that stops when down",
+    "Inspection.coverage": "a partial proof test",
+    "Model.common_causes": "a common cause of repaired elements, or of so many sets",
     "Standby.members": "standby",
     "Model.rules": "rules",
     "Mission.cycle": "a cycle of modes",
@@ -51,7 +55,7 @@ _Formula = _Event | bool
 
 def to_open_psa(design: Design) -> str:
     """The top event's probability is the design's unavailability at the mission time, which the format leaves out."""
-    root = _Tree(simplify(design.model), design.name).root
+    root = _Tree(shocks_as_elements(simplify(design.model), everywhere=True), design.name).root
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'
 
@@ -71,8 +75,6 @@ class _Tree:
         self._check(model.nodes[model.system], replace(model, nodes=(), switching=(), crews=(), stocks=()))
         top = self.names.fresh(_ascii(model.nodes[model.system].block)) if gates else self.names.fresh("top")
         self.events |= {index: self._element(model.elements[index]) for index in elements}
-        for group in (group for group in model.groups.values() if group.shock is not None):
-            self._add_shock(group)
         for index in gates:
             self.events[index] = self._group(model.groups[index])
         self._crown(top, self.events[model.system])
@@ -121,7 +123,7 @@ class _Tree:
     def _element(self, element: Element) -> _Event:
         upkeep = element.upkeep or Upkeep()
         laws = [law for transition in element.transitions for law in transition.laws([WORK])]
-        never_found = upkeep.hidden == 1 and upkeep.inspection is None
+        never_found = upkeep.hidden == 1 and not upkeep.inspections
         match laws, None if never_found else upkeep.repair:
             case [], None:
                 return self._basic_event(element, "", [element.failure_probability])
@@ -137,18 +139,13 @@ class _Tree:
                 return self._basic_event(element, "Weibull", [1 / rate, 1, location])
             case [Exponential(rate)], Exponential(repair) if not upkeep.hidden:
                 return self._basic_event(element, "GLM", [0, rate, repair])
-            case [Exponential(rate)], Exponential() | Const(0) as repair if upkeep.hidden == 1 and upkeep.inspection:
+            case [Exponential(rate)], Exponential() | Const(0) as repair if (
+                upkeep.hidden == 1 and len(upkeep.inspections) == 1
+            ):
                 rates = [rate, repair.rate] if isinstance(repair, Exponential) else [rate]
-                return self._basic_event(element, "periodic-test", [*rates, upkeep.inspection, upkeep.inspection])
+                (test,) = upkeep.inspections
+                return self._basic_event(element, "periodic-test", [*rates, test.every, test.first])
         raise _refusal(element, "such a lifetime, repair or share of hidden failures")
-
-    def _add_shock(self, group: Group) -> None:
-        assert group.shock is not None
-        if any(self.model.elements[member].repair for member in group.members):
-            raise _refusal(group, "a common cause of repaired elements")
-        shock = self._basic_event(group, "exponential", [group.shock[WORK]], "_common_cause")
-        for member in filter(self.events.__contains__, group.members):
-            self.events[member] = self._at_least(self.model.nodes[member], 1, [self.events[member], shock])
 
     def _group(self, group: Group) -> _Formula:
         match group.structure:

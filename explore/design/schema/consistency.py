@@ -39,6 +39,7 @@ def _group_clashes(given: Mapping[str, Any]) -> Iterator[Fault]:
         return
     redundant = ("parallel", "standby")
     owners = {"need": redundant, "reserves": redundant, "reserve": ("standby",), "switch": ("standby",)}
+    owners["load_sharing"] = ("parallel",)
     for key, kinds in owners.items():
         if key in given and structure not in kinds:
             yield (key,), f"this is a key of a {' or '.join(kinds)} group, not of `{structure}`"

@@ -9,7 +9,8 @@ from components.model.core import Grace
 from components.model.laws import LAWS, Law
 from components.model.measures import MEASURES
 from explore.design.options import EngineSettings
-from explore.design.schema import values
+from explore.design.schema import dependent_failures, values
+from explore.design.schema.dependent_failures import CauseModel, LoadSharing, NamedCause, ProofTest
 from explore.design.schema.search_spec import SamplerSettings, SearchSpec
 from explore.design.schema.values import ByMode, Deed, Reader, Test
 
@@ -79,6 +80,14 @@ _SURVIVAL = _either(_SHARE, _record(value=_SHARE, at=_NUMBER))
 _STAGES = _either(_NUMBER, _record(*values.REPAIR_STAGES, **dict.fromkeys(values.REPAIR_STAGES, _NUMBER)))
 _CHECKS = _named(_record("false_alarm", coverage=_SHARE, false_alarm=_SHARE))
 _CYCLE = _either(_named(_TIME), _list(_record(mode=_NAME, time=_TIME)))
+_FLAG: Schema = {"type": ["boolean", "string"]}
+_TEST = _either(
+    _NUMBER, _record("first", "staggered", "coverage", every=_NUMBER, first=_NUMBER, staggered=_FLAG, coverage=_SHARE)
+)
+_FACTORS = {"beta": _SHARE, "mgl": _either(_SHARE, _list(_SHARE)), "alpha": _either(_SHARE, _list(_SHARE))}
+_CAUSE = _either(_SHARE, _record(*_FACTORS, **_FACTORS))
+_NAMED_CAUSE = _record(*_FACTORS, of=_either(_NAME, _list(_NAME)), **_FACTORS)
+_SPEEDS = _either(_list(_NUMBER), _record(exponent=_SIGNED))
 _RESERVES = ("hot", "warm", "cold")
 
 Name = Annotated[str, *_read(values.name, _NAME)]
@@ -146,7 +155,10 @@ class ElementSpec(BlockSpec):
     hidden: Annotated[float, *_read(values.hidden_share, _CHECKS)] = Field(
         default=0.0, alias="checks", description="The checks by name. What they all miss is a hidden failure."
     )
-    inspection: Period | None = _key("Hidden failures are revealed at multiples of this time.")
+    inspection: Annotated[
+        tuple[ProofTest, ...], *_read(dependent_failures.inspection, _either(_TEST, _list(_TEST)))
+    ] = _key("When hidden failures are revealed: a period, a proof test, or a list of those.", ())
+    fails_to_start: Probability = _key("The chance that it fails as it stops waiting warm or cold.", 0.0)
 
 
 # A timed move from one state to another.
@@ -200,7 +212,15 @@ class GroupSpec(BlockSpec):
         "How the members of a standby group wait.", None
     )
     switch: SwitchSpec | None = None
-    common_cause: Probability = _key("The share of a member's rate that fails all members at once.", 0.0)
+    common_cause: Annotated[CauseModel | None, *_read(dependent_failures.cause_in_group, _CAUSE)] = _key(
+        "The share of a member's rate that fails all members at once; or `mgl` or `alpha` factors."
+    )
+    load_sharing: Annotated[LoadSharing | None, *_read(dependent_failures.load_sharing, _SPEEDS)] = _key(
+        "How fast the members age while 0, 1, … of them are down; or the `exponent` of the load on each."
+    )
+    stops_when_down: Annotated[bool, *_read(dependent_failures.flag, _FLAG)] = _key(
+        "Nothing in it ages while it is down.", False
+    )
     grace: Annotated[Grace | None, *_read(values.grace, _either(_NUMBER, _record(total=_NUMBER, per=_NUMBER)))] = _key(
         "Outage time that does not count: in each outage, or in `total` for each interval `per`."
     )
@@ -266,6 +286,9 @@ class HeadSpec(Spec):
     params: dict[str, Any] = Field(default={}, description="Values that ${params.name} refers to.")
     system: Name = Field(description="The block that is the whole system.")
     crews: dict[str, Size] = Field(default={}, description="Repair crews, with their sizes.")
+    common_causes: dict[str, Annotated[NamedCause | None, *_read(dependent_failures.named_cause, _NAMED_CAUSE)]] = (
+        Field(default={}, description="Shocks that reach all instances of some elements, wherever they are.")
+    )
     requirements: Limits = Field(default={}, description='Limits on measures, such as ">= 0.999".')
     scenarios: dict[str, list[StepSpec]] = Field(default={}, description="Scripted histories for `srn verify`.")
     variants: dict[str, dict[str, Any]] = Field(default={}, description="Named sets of overrides.")

@@ -54,6 +54,11 @@ class Specs:
         top = ("parts" if block in self.parts else "blocks", block, *deeper[:1])
         return (*self.inherited.get(top, top), *deeper[1:])
 
+    def taking(self, name: str) -> set[str]:
+        """The block, or the part and the blocks that take it."""
+        users = (own for own, spec in self.blocks.items() if getattr(spec, "part", None) == name)
+        return {name, *users} if name in self.parts else {name}
+
     def stand_in(self, name: str) -> None:
         """Put a blank element in the place of a block that has been reported, so that the rest can be checked."""
         self.blocks[name] = blank(ElementSpec)

@@ -23,6 +23,7 @@ from explore.engines.answers import Answer, Curve, EngineError, Estimate, Reques
 from explore.engines.exact import measures
 from explore.engines.exact.ctmc.solution import IncompleteError, LongPeriodError
 from explore.engines.exact.ctmc.truncation import CACHE, MODEST_WORK, CtmcPart
+from explore.engines.exact.failure_count import SuddenFailuresError, expected_failures
 from explore.engines.exact.measures import Findings
 from explore.engines.exact.numerics.loading import OutOfTimeError, current_context, loading, new_context
 from explore.engines.exact.options import Effort, Reductions
@@ -134,6 +135,7 @@ class _Inquiry:
             ("mttf",): self._mean_life,
             ("gamma_life",): partial(one, "gamma_life", View.FIRST_FAILURE, measures.gamma_life, gamma=gamma),
             family("long_run"): self._long_run,
+            ("failures",): self._failures,
         }
         for name, find in (
             ("point_availability", measures.chance_up),
@@ -169,6 +171,18 @@ class _Inquiry:
                 return self._tightened(self.planner.plan(View.FIRST_FAILURE, whole=True), ["mttf"], find)
             except EngineError:
                 raise error from None
+
+    def _failures(self) -> Findings:
+        def find(plan: Plan) -> Findings:
+            return {"failures": expected_failures(plan, self.model.mission.time)}
+
+        plan = self.planner.plan(View.POINT)
+        try:
+            return self._tightened(plan, ["failures"], find)
+        except SuddenFailuresError:
+            if not plan.root.inputs:
+                raise
+        return self._tightened(self.planner.plan(View.POINT, whole=True), ["failures"], find)
 
     def _long_run(self) -> Findings:
         asked = [name for name in family("long_run") if name in self.request.measures]

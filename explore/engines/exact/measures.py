@@ -29,7 +29,7 @@ _MOST_HALVINGS = 20
 _MOST_ERROR = 1e-6  # of a numerical answer, relative
 
 
-def _estimate(plan: Plan, low: float, high: float) -> Estimate:
+def estimate_of(plan: Plan, low: float, high: float) -> Estimate:
     if not plan.bounded:
         if low == high or not plan.numerical:
             return Estimate.exact(float(low), plan.note)
@@ -43,7 +43,7 @@ def _estimate(plan: Plan, low: float, high: float) -> Estimate:
 def _chance_up(plan: Plan, lower: Floats, upper: Floats) -> Estimate:
     """From bounds on the chances of being down and up. The greater of the two is as tight as the smaller makes it."""
     small = int(upper[UP] < upper[DOWN])
-    found = _estimate(plan, min(lower[small], 1), min(upper[small], 1))
+    found = estimate_of(plan, min(lower[small], 1), min(upper[small], 1))
     other = found.opposite()
     return other if small == DOWN else replace(found, complement=replace(other, complement=None))
 
@@ -91,9 +91,9 @@ def _scan(
 
 def mean_life(plan: Plan) -> Estimate:
     if (bounds := plan.root.mean_life() or mean_life_in_series(plan.root)) is not None:
-        return _estimate(plan, *bounds)
+        return estimate_of(plan, *bounds)
     if STAYS_UP in plan.recurrent_classes:
-        return _estimate(plan, math.inf, math.inf)
+        return estimate_of(plan, math.inf, math.inf)
     if plan.breakpoints().table.horizon < math.inf:
         raise too_many_ticks(plan.path)
 
@@ -108,23 +108,23 @@ def mean_life(plan: Plan) -> Estimate:
         # Until failure has any chance, nothing turns, however fast the chains within may be.
         breakpoints = replace(breakpoints, pace=4 / times[chances[DOWN] < 1e-11].max(initial=times[1]))
     lives = integral(lambda times: _rows(plan)(times)[UP::2], breakpoints, end)
-    return _estimate(plan, lives[0], lives[-1])
+    return estimate_of(plan, lives[0], lives[-1])
 
 
 def gamma_life(plan: Plan, gamma: float) -> Estimate:
     """The time by which reliability has fallen to `gamma`."""
     if not plan.bounded and STAYS_UP in plan.recurrent_classes and plan.signal(Query(None)).chances[UP, 0] >= gamma:
-        return _estimate(plan, math.inf, math.inf)
+        return estimate_of(plan, math.inf, math.inf)
     earliest = _crossing(plan, gamma, upper=True)
     if not plan.bounded:
         if not plan.numerical:
-            return _estimate(plan, earliest, earliest)
+            return estimate_of(plan, earliest, earliest)
         earliest, latest = sorted((earliest, _crossing(plan, gamma, upper=False)))
-        return _estimate(plan, earliest * (1 - ROUNDING), latest * (1 + ROUNDING))
+        return estimate_of(plan, earliest * (1 - ROUNDING), latest * (1 + ROUNDING))
     # The failures that are certain may never add up to enough, so they are followed only a little further.
     if plan.signal(Query(np.array([2 * earliest]))).chances[DOWN, 0] < 1 - gamma:
         raise IncompleteError
-    return _estimate(plan, earliest * (1 - ROUNDING), _crossing(plan, gamma, upper=False) * (1 + ROUNDING))
+    return estimate_of(plan, earliest * (1 - ROUNDING), _crossing(plan, gamma, upper=False) * (1 + ROUNDING))
 
 
 def _crossing(plan: Plan, gamma: float, upper: bool) -> float:
@@ -213,7 +213,7 @@ def _ratio(plan: Plan, lower: Floats, upper: Floats, above: Reward, below: Rewar
     if below == Reward.FAILURES and above != Reward.UPTIME and not upper[below]:
         return Text("the system does not fail in the long run")
     with np.errstate(divide="ignore"):
-        return _estimate(plan, lower[above] / upper[below], upper[above] / lower[below])
+        return estimate_of(plan, lower[above] / upper[below], upper[above] / lower[below])
 
 
 def _readiness(plan: Plan, lower: Floats, upper: Floats, operation: float) -> Estimate:

@@ -72,6 +72,11 @@ class Part(ABC):
     @abstractmethod
     def signal(self, query: Query, inputs: Sequence[Signal]) -> Signal: ...
 
+    @property
+    def sudden_moves(self) -> frozenset[Move]:
+        """Those that it may make, apart from its inputs, at a fixed instant after time 0. No frequency shows them."""
+        return self.moves if self.numerical else frozenset()
+
     def kinks(self) -> Sequence[float]:
         """Times, other than ticks, at which its probabilities turn sharply."""
         return ()

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 from components.analysis import ANALYSED
 from components.analysis.dependence import Dependence
+from components.analysis.shock_elements import shocks_as_elements
 from components.analysis.simplification import is_inner_module, regroup, simplify
 from components.analysis.submodels import Submodel, cut
 from components.model.core import Element, Group, Model
@@ -70,7 +71,7 @@ class Planner:
         self.effort, self.reductions, self.chains = effort, reductions, chains
         self.solvers = [solver for solver in solvers if all(getattr(reductions, name) for name in solver.needs)]
         # What is not in the frame or an element is in a group, or in something that a module has few of.
-        bare = replace(model, nodes=(), switching=(), rules=(), counters=(), crews=(), stocks=())
+        bare = replace(model, nodes=(), switching=(), rules=(), counters=(), crews=(), stocks=(), common_causes=())
         self._frame = features([replace(bare, mission=replace(model.mission, cycle=()))])
         self._by_kind: dict[type, Features] = {Element: features(model.elements.values())}
         self._by_kind[Group] = features(model.groups.values())
@@ -78,6 +79,9 @@ class Planner:
         require_features(model.nodes[model.system].path, self._by_kind[Element] | others, ANALYSED)
         graph = Dependence(model) if model.switching else None  # simplifying switches needs it too
         simple = simplify(model, reductions.uncoupling, graph)
+        if reductions.modules and simple.common_causes:
+            simple = shocks_as_elements(simple)
+            self._by_kind[Element] = features(simple.elements.values())
         self._analyse(graph if graph and simple is model else Dependence(simple))
         if reductions.modules and (regrouped := regroup(self.graph, self.modules)) is not self.model:
             self._analyse(Dependence(regrouped))
@@ -95,6 +99,10 @@ class Planner:
 
     def _analyse(self, graph: Dependence) -> None:
         self.model, self.graph, self.modules = graph.model, graph, graph.modules(graph.model.system)
+
+    def like(self, model: Model) -> "Planner":
+        """A planner with the same solvers for another model, such as a changed copy of one module."""
+        return Planner(model, self.solvers, self.effort, self.reductions, self.chains)
 
     def once(self, key: Hashable, build: Callable[[], Part]) -> Part:
         """The part that all that is in `key` decides, built the first time that it is asked for."""

@@ -10,9 +10,9 @@ from components.analysis.submodels import cut
 from components.model.core import Vote, is_series
 from components.model.features import (
     CONSTANT_RATES,
+    CORE,
     FAILED_AT_START,
     FRAME,
-    LOCATION,
     REPAIR,
     STATE_MACHINES,
     STATIC_STRUCTURE,
@@ -41,9 +41,12 @@ from explore.engines.exact.regenerative.solvers import (
     long_outages,
     regenerative,
 )
+from explore.engines.exact.stopping import never_restarted, stopping_module, suspended_series
 
-_LONE_ELEMENT = FRAME | STATE_MACHINES | REPAIR | LOCATION | FAILED_AT_START
-_BANKED = FRAME | VOTES | CONSTANT_RATES | declare(Upkeep="repair priority inspection")
+_LONE_ELEMENT = FRAME | STATE_MACHINES | REPAIR | FAILED_AT_START
+_BANKED = (
+    FRAME | VOTES | CONSTANT_RATES | declare(Upkeep="repair priority inspections", Inspection="every first coverage")
+)
 _ONE_REPAIRER = _BANKED | STATIC_STRUCTURE | declare(Upkeep="crew", Crew="size")
 
 
@@ -180,7 +183,7 @@ def _competing_lifetimes(planner: Planner, module: int, view: View) -> Part | No
 
 def _is_unrepaired_gate(planner: Planner, module: int) -> bool:
     model = planner.model
-    if module in model.elements or not is_static(model.groups[module]) or model.groups[module].shock is not None:
+    if module in model.elements or not is_static(model.groups[module]) or module in model.groups_with_cause:
         return False
     return not any(model.elements[item].repair for item in _everything(planner, module) if item in model.elements)
 
@@ -238,11 +241,15 @@ def _ctmc(planner: Planner, module: int, view: View) -> Part:
 _ANY, _FIRST = tuple(View), (View.FIRST_FAILURE,)
 _PHASED = FRAME | STATIC_STRUCTURE | declare(InPhase="mode", Phase="mode time", Const="value")
 
+_SUSPENDED = FRAME | STATE_MACHINES | VOTES | declare(Upkeep="repair", Group="stops_when_down")
+
 SOLVERS = (
     Solver("closed form", _ANY, _LONE_ELEMENT, _lone_element, _closed_form),
     Solver("series bank", _ANY, FRAME | VOTES, _long_series, _banked_series, needs=("modules", "banking")),
     Solver("k out of n", _ANY, FRAME | VOTES, _independent_vote, _k_out_of_n),
     Solver("competing lifetimes", _FIRST, _LONE_ELEMENT | VOTES, _pooled_series, _competing_lifetimes),
+    Solver("never restarted", _ANY, CORE, stopping_module, never_restarted),
+    Solver("suspended series", (View.LONG_RUN,), _SUSPENDED, stopping_module, suspended_series),
     Solver("phased mission", _FIRST, _PHASED, _phased_gates, _phased_mission),
     Solver("down for good", _FIRST, FRAME, _unrepaired_gate, _down_for_good),
     Solver("decision diagram", (View.POINT, View.LONG_RUN), FRAME | STATIC_STRUCTURE, static_gates, decision_diagram),

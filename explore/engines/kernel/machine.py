@@ -38,7 +38,7 @@ CYCLE, REFILL, INSPECTION, INTERVAL, GRACE_END, TRANSITION, REPAIR, SHOCK, DELIV
 UNTOUCHED, TOUCHED, RESTARTED = range(3)
 
 # Kinds of agent, in the order in which they act. From TIME_RULE on, the state is settled.
-SWITCH, REARM_RULE, FIRE_RULE, TIME_RULE, TIME_GRACE, ENQUEUE, SERVE, REPORT = range(8)
+SWITCH, REARM_RULE, FIRE_RULE, TIME_RULE, TIME_GRACE, ENQUEUE, SERVE, SET_SPEED, REPORT = range(9)
 
 SET_STATE, SET_PIN, SET_COUNTER, ADD_COUNTER = range(4)
 
@@ -113,8 +113,25 @@ class _Nodes(Record):
     reported: Ints = scratch("nodes")  # with `build_tables(report=True)`, those that this step may have changed
 
 
+class _Speeds(Record):
+    """The groups that set the speed of what they own, or "pacers"."""
+
+    pacers: int
+    speed_slot: Ints = given("pacers")  # derived: which of its `speed_count` speeds it has
+    speed_count: Ints = given("pacers")
+    pacer_structure: Ints = given("pacers")  # the gate of its structure, whose sum counts the members that are up
+    stopped_speed: Ints = given("pacers")  # its speed while that gate is 0, or NONE if it does not stop
+    first_load: Ints = given("pacers + 1")
+    load_speed: Ints = given("first_load[-1]")  # by the members that are up; one entry if those do not matter
+    first_paced: Ints = given("pacers + 1")
+    paced: Ints = given("first_paced[-1]")  # the elements that it owns
+    first_pacer: Ints = given("elements + 1")
+    pacer_of: Ints = given("first_pacer[-1]")
+    modes: int
+
+
 class _Elements(Record):
-    """Elements, and the shocks that strike them. A "case" is an element in one status."""
+    """Elements. A "case" is an element in one status."""
 
     elements: int
     cases: int
@@ -123,16 +140,48 @@ class _Elements(Record):
     first_case_timer: Ints = given("cases + 1")
     case_timer: Ints = given("first_case_timer[-1]")  # the timers that run in the case
     plain: Ints = given("elements")
+
+
+class _Failures(Record):
+    """How plain elements fail: unnoticed, on demand, and by the shocks of common causes.
+
+    A *ladder* places a uniform number among some shares, from the greatest down. Each rung has the chance that the
+    number is below its share, given that it is below the one before.
+    """
+
     hidden_chance: Ints = given("elements")
+    coverage_ladder: Ints = given("elements")
+    missed_slot: Ints = given("elements")  # how many of its inspections cannot find its hidden failure
+    first_coverage: Ints = given("elements + 1")
+    coverage: Reals = given("first_coverage[-1]")  # of its inspections, rising
+    ladders: int
+    first_rung: Ints = given("ladders + 1")
+    rung_share: Reals = given("first_rung[-1]")
+    rung_chance: Ints = given("first_rung[-1]")
+    demands: int
+    demand_element: Ints = given("demands")  # those with a `failure_probability`
+    demand_chance: Ints = given("demands")
+    demand_twins: Ints = given("demands")  # how many from here on are interchangeable; only a chain knows of any
+    start_chance: Ints = given("elements")
+    first_starter: Ints = given("first_seat[-1] + 1")
+    starter: Ints = given("first_starter[-1]")  # the elements that may fail to start when the seat takes a place
     shocks: int
+    shock_switch: Ints = given("shocks")
+    by_slowest: Ints = given("shocks")  # 1 if its rate follows the slowest member, and 0 if the fastest
     first_struck: Ints = given("shocks + 1")
     struck: Ints = given("first_struck[-1]")
-    shock_switch: Ints = given("shocks")
-    # The distinct hidden shares of each shock's members, falling, but for 0. Each has the chance that the shock's
-    # uniform number is below it, given that it is below the share before.
-    first_share: Ints = given("shocks + 1")
-    hidden_share: Reals = given("first_share[-1]")
-    shock_chance: Ints = given("first_share[-1]")
+    struck_laws: Ints = given("first_struck[-1]")  # where `timer_laws` has the shock's laws as that member sets them
+    first_size: Ints = given("shocks + 1")
+    shock_size: Ints = given("first_size[-1]")
+    growth_chance: Ints = given("first_size[-1]")  # that the shock is larger than this
+    shock_hidden_ladder: Ints = given("shocks")
+    shock_coverage_ladder: Ints = given("shocks")
+    shock_stream: Ints = given("shocks")  # a chance that lends its stream to the draws of members
+    member_part: Reals = given("shocks")  # the share of its shocks that include any one member
+    first_included: Ints = given("elements + 1")
+    included: Ints = given("first_included[-1]")  # the shocks whose part is still in the element's own rate
+    hit: Ints = scratch("first_struck[-1]")
+    struck_twin: Ints = scratch("first_struck[-1]")  # if not 0, the same for members that a chain does not tell apart
 
 
 class _Repair(Record):
@@ -210,9 +259,10 @@ class _Timers(Record):
     timer_kind: Ints = given("timers")
     timer_subject: Ints = given("timers")  # its element, stock, grace, shock, place or rule
     timer_source: Ints = given("timers")  # the status that a transition leaves; the slot of an order
-    timer_target: Ints = given("timers")
-    first_timer_law: Ints = given("timers + 1")
-    timer_laws: Ints = given("first_timer_law[-1]")  # by mode, phase or number of orders
+    timer_target: Ints = given("timers")  # the status that it leads to; the position of an inspection
+    first_timer_law: Ints = given("timers")  # like timers share their entries
+    law_entries: int
+    timer_laws: Ints = given("law_entries")  # by speed and mode, by phase, or by number of orders
     laws: int
     law_rate: Reals = given("laws")  # 0 unless it is exponential
     touches: int = 0
@@ -243,6 +293,7 @@ class _Chances(Record):
     choices: int = 0
     scripted: int = 0
     script: Ints = scratch(str(MOST_CHOICES))
+    last_option: Ints = scratch(str(MOST_CHOICES))
 
 
 class _RandomStreams(Record, switch="drawing"):
@@ -255,7 +306,7 @@ class _RandomStreams(Record, switch="drawing"):
     history_key: int = 0
     drawn_chance: Reals = scratch("chances")  # the probabilities with which they are drawn, which the driver sets
     chance_counts: Ints = scratch("2 * chances")  # at 2c and 2c + 1, how often chance c came out false and true
-    outcomes: Ints = scratch(str(MOST_CHOICES))  # the first ones of this step, numbered likewise
+    outcomes: Ints = scratch(str(MOST_CHOICES))  # the first ones of this step, numbered likewise; or NONE
 
 
 class _HasFields(Protocol):
@@ -263,7 +314,19 @@ class _HasFields(Protocol):
 
 
 class Machine(
-    _State, _Gates, _Nodes, _Elements, _Repair, _Switches, _Rules, _Timers, _Agents, _Chances, _RandomStreams
+    _State,
+    _Gates,
+    _Nodes,
+    _Speeds,
+    _Elements,
+    _Failures,
+    _Repair,
+    _Switches,
+    _Rules,
+    _Timers,
+    _Agents,
+    _Chances,
+    _RandomStreams,
 ):
     """A model's tables, and one state of it."""
 

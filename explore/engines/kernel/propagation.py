@@ -109,7 +109,7 @@ def mode_of(m: Machine, node: int, mission_mode: int) -> int:
 
 
 def review_mode(m: Machine, node: int) -> None:
-    """The node's mode, or whether it ages, may have changed."""
+    """The node's mode, or how fast it ages, may have changed."""
     for entry in range(m.first_dependent[node], m.first_dependent[node + 1]):
         touch(m, m.dependent[entry], TOUCHED)
     if m.mode_slot[node] != NONE:

@@ -9,6 +9,7 @@ _UNRANKED = -1  # it has failed in this very event, and joins its queue once the
 
 def reveal(m: Machine, element: int) -> None:
     """The element is now known to have failed."""
+    _forget_hiding(m, element)
     if m.queue_of[element] == NONE:
         set_status(m, element, FAILED)
         return
@@ -22,6 +23,7 @@ def reveal(m: Machine, element: int) -> None:
 def renew(m: Machine, element: int) -> None:
     """The element is as new, by repair or by a rule, and gives up its crew or its place in the queue."""
     status, queue = m.state[element], m.queue_of[element]
+    _forget_hiding(m, element)
     set_status(m, element, UP)
     if queue == NONE:
         return
@@ -31,6 +33,11 @@ def renew(m: Machine, element: int) -> None:
         m.state[m.first_busy + m.crew_of[element]] -= 1
     if status == AWAITS_SPARE:
         _cancel_latest_order(m, m.stock_of[element])
+
+
+def _forget_hiding(m: Machine, element: int) -> None:
+    if m.missed_slot[element] != NONE:
+        m.state[m.missed_slot[element]] = 0
 
 
 def _order(m: Machine, stock: int) -> None:

@@ -1,13 +1,14 @@
 """The layout of a model's essential slots and of its timers."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from enum import Enum, auto
+from functools import partial
 from typing import Any, NamedTuple
 
 from components.model.conditions import SetMode
-from components.model.core import FAILED, Element, Model
-from components.model.laws import Const, Exponential, Law
+from components.model.core import FAILED, CommonCause, Element, Model
+from components.model.laws import Const, Exponential, Law, at_speed
 from explore.engines.kernel import machine as codes
 from explore.engines.kernel.machine import NONE, Machine
 
@@ -29,6 +30,7 @@ class SlotKind(Enum):
     ORDERS = auto()  # stock and order
     FIRED = auto()  # rule with `after`
     GRACE = auto()  # group
+    MISSED = auto()  # element: how many of its inspections cannot find its hidden failure
 
 
 class Slot(NamedTuple):
@@ -45,10 +47,33 @@ class Timer(NamedTuple):
 
     kind: int
     index: int  # type: ignore[assignment]  # its node, stock or rule in the model
-    part: int  # which transition, place or order
+    part: int  # which transition, inspection, place or order; for a shock, see `shock_timer_key`
     laws: tuple[int, ...]  # all that it may run under
-    period: float  # if above 0, it strikes at the multiples of this, counted from time 0
+    period: float  # if above 0, it strikes at `first`, and then with this period
+    first: float
     name: str  # the same in every design that has this timer
+
+    @property
+    def role(self) -> tuple[int, int]:
+        """What it is to its owner. Places and orders are all alike."""
+        return self.kind, self.part if self.kind in (codes.TRANSITION, codes.INSPECTION, codes.SHOCK) else 0
+
+
+def shock_timer_key(number: int, cause: CommonCause) -> tuple[int, int]:
+    """The `index` and `part` of a cause's timer. One without a group goes with its first member."""
+    return (cause.members[0], 1 + number) if cause.group is None else (cause.group, 0)
+
+
+class Chance(NamedTuple):
+    """One source of outcomes: a switchover, a rule's `chance`, a failure that may be hidden, and so on."""
+
+    name: str
+    owner: tuple[str, int]  # "node" or "rule", and which
+
+
+class _LawTable(NamedTuple):
+    first: int  # in `timer_laws`
+    laws: tuple[int, ...]
 
 
 def count_statuses(element: Element) -> int:
@@ -58,6 +83,10 @@ def count_statuses(element: Element) -> int:
     if upkeep.repair and (upkeep.crew is not None or upkeep.stock is not None):
         return codes.AWAITS_CREW + 1
     return codes.HIDDEN + 1 if upkeep.hidden > 0 else FAILED + 1
+
+
+def _at_speed(laws: Iterable[Law | None], ages: bool, speed: float) -> Iterable[Law | None]:
+    return (at_speed(law, speed) for law in laws) if ages else laws
 
 
 class SlotLayout:
@@ -74,15 +103,14 @@ class SlotLayout:
         self.timer_at: dict[tuple[int, int, int], int] = {}
         self.law_at: dict[Law, int] = {}
         self.graces = {index: group.grace for index, group in model.groups.items() if group.grace}
-        self.shocks = {index: group.shock for index, group in model.groups.items() if group.shock}
+        self.chances: list[Chance] = []
         self.queued = {
             index: element.upkeep
             for index, element in model.elements.items()
             if element.upkeep and count_statuses(element) > codes.AWAITS_CREW
         }
         self.queue_of = self._join_queues()
-        self._timer_laws: list[list[int]] = []
-        self.lists["first_timer_law", "timer_laws"] = self._timer_laws
+        self._law_tables: dict[Hashable, _LawTable] = {}
         self._lay_out_slots()
         self._lay_out_timers()
 
@@ -95,6 +123,11 @@ class SlotLayout:
 
     def timer(self, kind: int, index: int, part: int = 0) -> int:
         return self.timer_at.get((kind, index, part), NONE)
+
+    def chance(self, probability: float, name: str, owner: tuple[str, int]) -> int:
+        self.chances.append(Chance(name, owner))
+        self.rows["chance"].append(float(probability))
+        return len(self.chances) - 1
 
     def _join_queues(self) -> dict[int, int]:
         """The queue of each element that may have to wait."""
@@ -140,6 +173,10 @@ class SlotLayout:
                 add(SlotKind.FIRED, index, 2)
         for index, grace in self.graces.items():
             add(SlotKind.GRACE, index, 2 if grace.per is None else 3)
+        for index, element in model.elements.items():
+            tests = element.upkeep.inspections if element.upkeep and element.upkeep.hidden else ()
+            if some := sum(test.coverage < 1 for test in tests):
+                add(SlotKind.MISSED, index, 1 + some)
 
     def _add_standby_slots(self) -> None:
         for index, standby in self.model.standbys.items():
@@ -171,16 +208,35 @@ class SlotLayout:
             self.add(law_rate=float(law.rate) if isinstance(law, Exponential) else 0.0)
         return self.law_at[law]
 
+    def _law_table(self, laws: Iterable[Law | None]) -> _LawTable:
+        first, numbers = len(self.rows["timer_laws"]), [self._law(law) for law in laws]
+        self.rows["timer_laws"] += numbers
+        return _LawTable(first, tuple(sorted({*numbers} - {NONE})))
+
+    def _paced(self, key: Hashable, element: int, laws: Callable[[float], Iterable[Law | None]]) -> _LawTable:
+        """The `laws` of each mode at each speed of the element. Like elements of one group share the table."""
+        key = key, self.model.pacers.get(element)
+        if key not in self._law_tables:
+            self._law_tables[key] = self._law_table(law for speed in self.model.speeds(element) for law in laws(speed))
+        return self._law_tables[key]
+
     def _add_timer(
-        self, kind: int, index: int, name: str, laws: Sequence[Law | None], part: int = 0, **entries: int
+        self,
+        kind: int,
+        index: int,
+        name: str,
+        laws: Sequence[Law | None] | _LawTable,
+        part: int = 0,
+        first: float | None = None,
+        **entries: int,
     ) -> None:
-        numbers = [self._law(law) for law in laws]
+        table = laws if isinstance(laws, _LawTable) else self._law_table(laws)
         periodic = kind in (codes.REFILL, codes.INSPECTION, codes.INTERVAL)
-        period = self.laws[numbers[0]].expectation if periodic else 0.0
+        period = self.laws[table.laws[0]].expectation if periodic else 0.0
         self.timer_at[kind, index, part] = len(self.timers)
-        self.timers.append(Timer(kind, index, part, tuple(sorted({*numbers} - {NONE})), period, name))
+        self.timers.append(Timer(kind, index, part, table.laws, period, period if first is None else first, name))
         self.add(**{"timer_kind": kind, "timer_subject": index, "timer_source": 0, "timer_target": 0} | entries)
-        self._timer_laws.append(numbers)
+        self.rows["first_timer_law"].append(table.first)
 
     def _lay_out_timers(self) -> None:
         """In the order in which they go at one instant."""
@@ -189,9 +245,8 @@ class SlotLayout:
         self._add_grace_timers(codes.GRACE_END, "grace", summed=False)
         for index, element in self.model.elements.items():
             self._add_element_timers(index, element)
-        for number, (index, rates) in enumerate(self.shocks.items()):
-            name = f"the common cause in {self.model.nodes[index].path}"
-            self._add_timer(codes.SHOCK, index, name, [Exponential(rate) for rate in rates], timer_subject=number)
+        for number, cause in enumerate(self.model.common_causes):
+            self._add_shock_timer(number, cause)
         self._add_deliveries()
         self._add_switchovers()
         for index, rule in enumerate(self.model.rules):
@@ -207,8 +262,20 @@ class SlotLayout:
             if stock.refill_every:
                 add(codes.REFILL, index, f"the refill of {stock.name}", [Const(stock.refill_every)])
         for index, element in model.elements.items():
-            if element.upkeep and element.upkeep.inspection and element.upkeep.hidden > 0:
-                add(codes.INSPECTION, index, f"the inspection of {element.path}", [Const(element.upkeep.inspection)])
+            for part, test in enumerate(element.upkeep.inspections if element.upkeep and element.upkeep.hidden else ()):
+                name = f"the inspection of {element.path}" + f" ({part + 1})" * (part > 0)
+                add(codes.INSPECTION, index, name, [Const(test.every)], part, test.first, timer_target=part)
+
+    def _add_shock_timer(self, number: int, cause: CommonCause) -> None:
+        def laws(rates: Sequence[float], intensity: float, speed: float) -> list[Law]:
+            return [Exponential(rate * speed * intensity) for rate in rates]
+
+        intensity, members = cause.intensity, zip(cause.members, cause.rates, strict=True)
+        tables = [self._paced((rates, intensity), node, partial(laws, rates, intensity)) for node, rates in members]
+        self.rows["struck_laws"] += [table.first for table in tables]
+        every = _LawTable(tables[0].first, tuple(sorted({law for table in set(tables) for law in table.laws})))
+        node, part = shock_timer_key(number, cause)
+        self._add_timer(codes.SHOCK, node, f"the common cause in {cause.name}", every, part, timer_subject=number)
 
     def _add_grace_timers(self, kind: int, what: str, summed: bool) -> None:
         for number, (index, grace) in enumerate(self.graces.items()):
@@ -226,8 +293,10 @@ class SlotLayout:
             name = f"{element.path}: {element.states[source]} -> {element.states[target]}"
             repeats[name] += 1
             name += f" ({repeats[name]})" if repeats[name] > 1 else ""
-            by_mode = [transition.law(mode) for mode in range(len(self.model.modes))]
-            add(codes.TRANSITION, index, name, by_mode, part, timer_source=source, timer_target=target)
+            by_mode = tuple(transition.law(mode) for mode in range(len(self.model.modes)))
+            ages = source not in element.down
+            laws = self._paced((by_mode, ages), index, partial(_at_speed, by_mode, ages))
+            add(codes.TRANSITION, index, name, laws, part, timer_source=source, timer_target=target)
         if element.upkeep and element.upkeep.repair:
             add(codes.REPAIR, index, f"the repair of {element.path}", [element.upkeep.repair], timer_source=FAILED)
 

@@ -4,6 +4,8 @@ It knows nothing of time. Whoever drives it keeps the event calendar, asks `time
 """
 
 from components.model.core import FAILED, UP
+from explore.engines.kernel.chances import choose
+from explore.engines.kernel.failures import fail, fail_at_start, is_found_by, life_law, shock, shock_law, start_up
 from explore.engines.kernel.machine import (
     ALLOWANCE,
     AWAITS_SPARE,
@@ -17,10 +19,8 @@ from explore.engines.kernel.machine import (
     ENQUEUE,
     FIRE_RULE,
     GRACE_END,
-    HIDDEN,
     INSPECTION,
     INTERVAL,
-    MOST_CHOICES,
     NONE,
     REARM_RULE,
     REFILL,
@@ -29,6 +29,7 @@ from explore.engines.kernel.machine import (
     SERVE,
     SET_COUNTER,
     SET_PIN,
+    SET_SPEED,
     SET_STATE,
     SHOCK,
     SPENT,
@@ -38,7 +39,6 @@ from explore.engines.kernel.machine import (
     SWITCHOVER,
     TIME_GRACE,
     TIME_RULE,
-    TOO_MANY_CHOICES,
     TOUCHED,
     TRANSITION,
     UNTOUCHED,
@@ -56,7 +56,6 @@ from explore.engines.kernel.propagation import (
     waiting_of,
     wake,
 )
-from explore.engines.kernel.random_streams import uniform
 from explore.engines.kernel.repair import close_order, enqueue, join_queue, renew, restock, reveal, serve
 
 
@@ -70,6 +69,7 @@ def start(m: Machine) -> None:
         m.state[m.held_true_slot[rule]] = 0
     for agent in range(m.agents - 1, -1, -1):
         wake(m, agent)
+    fail_at_start(m)
     settle(m)
 
 
@@ -80,7 +80,7 @@ def fire(m: Machine, timer: int) -> None:
     kind, subject = m.timer_kind[timer], m.timer_subject[timer]
     if kind == TRANSITION:
         if m.plain[subject]:
-            _fail(m, subject)
+            fail(m, subject, timer)
         else:
             set_status(m, subject, m.timer_target[timer])
     elif kind == REPAIR:
@@ -92,9 +92,9 @@ def fire(m: Machine, timer: int) -> None:
         for entry in range(m.followers):
             review_mode(m, m.follower[entry])
     elif kind == SHOCK:
-        _shock(m, subject)
+        shock(m, subject)
     elif kind == INSPECTION:
-        if m.state[subject] == HIDDEN:
+        if is_found_by(m, subject, m.timer_target[timer]):
             reveal(m, subject)
     elif kind == REFILL:
         restock(m, subject, m.stock_count[subject])
@@ -131,17 +131,17 @@ def timer_law_in(m: Machine, timer: int, mission_mode: int) -> int:
             return NONE
         if state[m.first_waiting + subject] == COLD and state[m.first_up + subject]:
             return NONE
-        return m.timer_laws[first + mode_of(m, subject, mission_mode)]
+        return life_law(m, subject, first, mission_mode)
     if kind == CYCLE:
         return m.timer_laws[first + state[m.phase_slot]]
     if kind == DELIVERY and m.separate_orders[subject] == 0:
         return m.timer_laws[first + state[m.timer_source[timer]]]
     if kind == SHOCK:
-        return _shock_law(m, subject, first, mission_mode)
+        return shock_law(m, subject, mission_mode)
     if kind == REPAIR:
         running = state[subject] == FAILED
     elif kind == INSPECTION:
-        running = state[subject] == HIDDEN
+        running = is_found_by(m, subject, m.timer_target[timer])
     elif kind == REFILL:
         running = state[m.shelf_slot[subject]] < m.stock_count[subject]
     elif kind == DELIVERY:
@@ -155,22 +155,6 @@ def timer_law_in(m: Machine, timer: int, mission_mode: int) -> int:
     else:
         running = state[m.grace_slot[subject]] != WHOLE
     return m.timer_laws[first] if running else NONE
-
-
-def _shock_law(m: Machine, shock: int, first_law: int, mission_mode: int) -> int:
-    switch = m.shock_switch[shock]
-    if switch == NONE:
-        begin, end = m.first_struck[shock], m.first_struck[shock + 1]
-    else:
-        begin, end = m.first_place[switch], m.first_place[switch + 1]
-    fastest = NONE
-    for entry in range(begin, end):
-        node = m.struck[entry] if switch == NONE else m.seat_node[m.first_seat[switch] + m.state[m.holder_slot[entry]]]
-        if m.state[m.first_waiting + node] != COLD:
-            law = m.timer_laws[first_law + mode_of(m, node, mission_mode)]
-            if law != NONE and (fastest == NONE or m.law_rate[law] > m.law_rate[fastest]):
-                fastest = law
-    return fastest
 
 
 def derive(m: Machine) -> None:
@@ -207,39 +191,23 @@ def derive(m: Machine) -> None:
         state[m.held_true_slot[rule]] = state[m.when_slot[rule]]
     for grace in range(m.graces):
         state[m.outage_slot[grace]] = 1 - state[m.structure_slot[grace]]
+    for pacer in range(m.pacers):
+        state[m.speed_slot[pacer]] = _speed(m, pacer)
 
 
-def choose(m: Machine, chance: int) -> bool:
-    """Whether a chance comes true: drawn, or as the script says. Past the script's end it does not."""
-    probability = m.chance[chance]
-    if probability <= 0 or probability >= 1:
-        return probability >= 1
-    if m.drawing:
-        outcome = uniform(m, m.timers + chance) < m.drawn_chance[chance]
-        if m.choices < MOST_CHOICES:
-            m.outcomes[m.choices] = 2 * chance + outcome
-        m.choices += 1
-        m.chance_counts[2 * chance + outcome] += 1
-        return outcome
-    if m.choices == MOST_CHOICES:
-        m.error = TOO_MANY_CHOICES
-        return False
-    if m.choices >= m.scripted:
-        m.script[m.choices] = 0
-    outcome = m.script[m.choices] == 1
-    m.choices += 1
-    m.probability *= probability if outcome else 1 - probability
-    return outcome
+def _speed(m: Machine, pacer: int) -> int:
+    structure, first = m.pacer_structure[pacer], m.first_load[pacer]
+    if m.stopped_speed[pacer] != NONE and not m.state[structure]:
+        return m.stopped_speed[pacer]
+    return m.load_speed[first if first + 1 == m.first_load[pacer + 1] else first + m.state[structure + m.to_total]]
 
 
-def next_branch(m: Machine) -> bool:
-    """Script the next outcome of the step just taken, if there is one. Restore the state, and take the step again."""
-    m.scripted = m.choices
-    while m.scripted > 0 and m.script[m.scripted - 1] == 1:
-        m.scripted -= 1
-    if m.scripted > 0:
-        m.script[m.scripted - 1] = 1
-    return m.scripted > 0
+def _set_speed(m: Machine, pacer: int) -> None:
+    speed = _speed(m, pacer)
+    if speed != m.state[m.speed_slot[pacer]]:
+        m.state[m.speed_slot[pacer]] = speed
+        for entry in range(m.first_paced[pacer], m.first_paced[pacer + 1]):
+            review_mode(m, m.paced[entry])
 
 
 def _begin_step(m: Machine) -> None:
@@ -249,37 +217,6 @@ def _begin_step(m: Machine) -> None:
     m.reports = 0
     m.choices = 0
     m.probability = 1.0
-
-
-def _fail(m: Machine, element: int) -> None:
-    if choose(m, m.hidden_chance[element]):
-        set_status(m, element, HIDDEN)
-    else:
-        reveal(m, element)
-
-
-def _shock(m: Machine, shock: int) -> None:
-    """Fail the members that are up. One uniform number, drawn at the first of them, says in which that is hidden."""
-    least_hidden = 0.0
-    for entry in range(m.first_struck[shock], m.first_struck[shock + 1]):
-        element = m.struck[entry]
-        if m.state[element] == UP:
-            if least_hidden == 0:
-                least_hidden = _least_hidden_share(m, shock)
-            if m.chance[m.hidden_chance[element]] >= least_hidden:
-                set_status(m, element, HIDDEN)
-            else:
-                reveal(m, element)
-
-
-def _least_hidden_share(m: Machine, shock: int) -> float:
-    """The least of the members' hidden shares that is above the shock's uniform number, or 2 if none is."""
-    least = 2.0
-    for entry in range(m.first_share[shock], m.first_share[shock + 1]):
-        if not choose(m, m.shock_chance[entry]):
-            break
-        least = m.hidden_share[entry]
-    return least
 
 
 def settle(m: Machine) -> None:
@@ -315,6 +252,8 @@ def settle(m: Machine) -> None:
             enqueue(m, subject)
         elif kind == SERVE:
             serve(m, subject)
+        elif kind == SET_SPEED:
+            _set_speed(m, subject)
         else:
             m.reported[m.reports] = subject
             m.reports += 1
@@ -372,6 +311,7 @@ def _take_place(m: Machine, switch: int, place: int, seat: int) -> None:
     touch(m, m.switch_shock[switch], TOUCHED)
     for entry in range(m.first_claimant[released], m.first_claimant[released + 1]):
         wake(m, m.claimant[entry])
+    start_up(m, seat)
 
 
 def _perform(m: Machine, rule: int) -> None:

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 from components.errors import ModelError
 from components.model.conditions import Action, CounterValue, SetCounter, SetMode, SetState
-from components.model.core import FAILED, WORK, Model, Standby
+from components.model.core import FAILED, WORK, Model
 from components.model.laws import Law
 from explore.engines.kernel import machine as codes
+from explore.engines.kernel.failure_tables import FailureTables
 from explore.engines.kernel.gates import Circuit, flatten
 from explore.engines.kernel.machine import NONE, Machine
-from explore.engines.kernel.slots import Slot, SlotKind, SlotLayout, Timer, count_statuses
+from explore.engines.kernel.slots import Chance, Slot, SlotKind, SlotLayout, Timer, count_statuses
 
 __all__ = ["SlotKind", "Tables", "Timer", "build_tables"]
 
@@ -28,7 +28,7 @@ class Tables:
     slots: list[Slot]
     timers: list[Timer]
     laws: list[Law]
-    chances: list[str] = field(default_factory=list)  # their names
+    chances: list[Chance]
     levels: dict[int, list[int]] = field(default_factory=dict)  # by group, the slot that is 1 at each level
     fields: dict[str, Any] = field(default_factory=dict)
 
@@ -66,7 +66,7 @@ def _or_none(index: int | None) -> int:
 class _Builder(SlotLayout):
     def __init__(self, model: Model, report: bool) -> None:
         super().__init__(model)
-        self.tables = Tables(model, self.slots, self.timers, self.laws)
+        self.tables = Tables(model, self.slots, self.timers, self.laws, self.chances)
         counters = [self.slot(SlotKind.COUNTER, index) for index in range(len(model.counters))]
         grace_slots = {index: self.slot(SlotKind.GRACE, index) for index in self.graces}
         self.circuit = Circuit(model, len(self.tables.slots), counters, grace_slots)
@@ -81,10 +81,11 @@ class _Builder(SlotLayout):
         self._add_graces()
         self._add_elements()
         self._add_repair()
+        self._add_speeds()
         for index in range(len(model.nodes) if report else 0):
             self.agent(codes.REPORT, index, self.circuit.up(index))
         self._add_nodes()
-        self._add_hidden_shares()
+        self.tables.fields |= FailureTables(self).counts
         self._finish()
 
     def agent(self, kind: int, subject: int, *watched: int) -> int:
@@ -93,11 +94,6 @@ class _Builder(SlotLayout):
         for slot in watched:
             self.circuit.watch(slot, agent)
         return agent
-
-    def chance(self, probability: float, name: str) -> int:
-        self.tables.chances.append(name)
-        self.add(chance=float(probability))
-        return len(self.tables.chances) - 1
 
     def _add_switches(self) -> None:
         circuit, standbys = self.circuit, self.model.standbys
@@ -110,7 +106,9 @@ class _Builder(SlotLayout):
                 control_slot=control[0] if control else NONE,
                 switchings_slot=self.slot(SlotKind.SWITCHINGS, index),
                 switch_cycles=switch.cycles or 0,
-                switch_chance=self.chance(switch.success, f"the switch of {self.model.nodes[index].path}"),
+                switch_chance=self.chance(
+                    switch.success, f"the switch of {self.model.nodes[index].path}", ("node", index)
+                ),
                 switch_shock=self.timer(codes.SHOCK, index),
             )
             for position, slot in enumerate(seen):
@@ -132,7 +130,7 @@ class _Builder(SlotLayout):
                 held_true_slot=self.circuit.reserve(),
                 fired_slot=self.slot(SlotKind.FIRED, index),
                 rule_timer=self.timer(codes.DELAY, index),
-                rule_chance=self.chance(rule.chance, f"the chance of {rule.path}"),
+                rule_chance=self.chance(rule.chance, f"the chance of {rule.path}", ("rule", index)),
             )
             for actions in (rule.then, rule.otherwise):
                 for action in actions:
@@ -181,13 +179,13 @@ class _Builder(SlotLayout):
             running: list[list[int]] = [[] for _ in range(count_statuses(element))]
             for part, transition in enumerate(element.transitions):
                 running[transition.source].append(self.timer(codes.TRANSITION, index, part))
-            for kind, status in ((codes.REPAIR, FAILED), (codes.INSPECTION, codes.HIDDEN)):
-                if self.timer(kind, index) != NONE:
-                    running[status].append(self.timer(kind, index))
+            if self.timer(codes.REPAIR, index) != NONE:
+                running[FAILED].append(self.timer(codes.REPAIR, index))
+            for part in range(len(upkeep.inspections) if upkeep and upkeep.hidden else 0):
+                running[codes.HIDDEN].append(self.timer(codes.INSPECTION, index, part))
             self.add(
                 first_case=len(cases),
                 plain=int(upkeep is not None),
-                hidden_chance=self.chance(upkeep.hidden if upkeep else 0, f"the checks of {element.path}"),
                 queue_of=self.queue_of.get(index, NONE),
                 rank_slot=self.slot(SlotKind.RANK, index),
                 priority=float(queued.priority) if queued else 0.0,
@@ -216,21 +214,40 @@ class _Builder(SlotLayout):
                 separate_orders=self.separate_orders(index),
             )
 
+    def _add_speeds(self) -> None:
+        model, circuit = self.model, self.circuit
+        groups = {index: group for index, group in model.groups.items() if group.sets_speed}
+        numbers = {index: number for number, index in enumerate(groups)}
+        loads, paced = [], [list[int]() for _ in groups]
+        for index, group in groups.items():
+            structure = circuit.structure_slots.get(index, circuit.up(index))
+            sharing = group.members if group.load_sharing else ()
+            speeds = {speed: number for number, speed in enumerate(group.speeds)}
+            self.agent(codes.SET_SPEED, numbers[index], structure, *map(circuit.up, sharing))
+            self.add(
+                speed_slot=circuit.reserve(),
+                speed_count=len(speeds),
+                pacer_structure=structure,
+                stopped_speed=speeds[0] if group.stops_when_down else NONE,
+            )
+            loads.append([speeds[group.speed(down, True)] for down in range(len(sharing), -1, -1)])
+        for element, pacers in model.pacers.items():
+            for pacer in pacers:
+                paced[numbers[pacer]].append(element)
+        self.lists["first_load", "load_speed"], self.lists["first_paced", "paced"] = loads, paced
+        self.lists["first_pacer", "pacer_of"] = (map(numbers.get, model.pacers.get(own, ())) for own in model.elements)
+
     def _add_nodes(self) -> None:
         model, circuit = self.model, self.circuit
         owned: list[list[int]] = [[] for _ in model.nodes]
         dependents: list[list[int]] = [[] for _ in model.nodes]
         claimants: list[list[int]] = [[] for _ in model.nodes]
-        struck: list[tuple[int, ...]] = []
         for number, timer in enumerate(self.tables.timers):
             if timer.kind == codes.TRANSITION:
                 dependents[timer.index].append(number)
-        for index in self.shocks:
-            structure = model.groups[index].structure
-            struck.append(model.groups[index].members)
-            self.add(shock_switch=model.switching.index(index) if isinstance(structure, Standby) else NONE)
-            for member in struck[-1]:
-                dependents[member].append(self.timer(codes.SHOCK, index))
+            elif timer.kind == codes.SHOCK:
+                for member in model.common_causes[self.rows["timer_subject"][number]].members:
+                    dependents[member].append(number)
         for number, standby in enumerate(model.standbys.values()):
             for member in standby.members:
                 claimants[member].append(number)
@@ -251,18 +268,6 @@ class _Builder(SlotLayout):
         self.lists["first_owned", "owned"] = owned
         self.lists["first_dependent", "dependent"] = dependents
         self.lists["first_claimant", "claimant"] = claimants
-        self.lists["first_struck", "struck"] = struck
-
-    def _add_hidden_shares(self) -> None:
-        by_shock: list[list[float]] = []
-        self.lists["first_share", "hidden_share"] = by_shock
-        for index in self.shocks:
-            group = self.model.groups[index]
-            shares = {self.rows["chance"][self.rows["hidden_chance"][member]] for member in group.members}
-            by_shock.append(sorted(shares - {0}, reverse=True))
-            for number, (above, share) in enumerate(pairwise([1.0, *by_shock[-1]]), 1):
-                name = f"the checks of the common cause in {group.path} ({number})"
-                self.add(shock_chance=self.chance(share / above, name))
 
     def _follows_mode(self, timer: Timer) -> bool:
         if timer.kind == codes.SHOCK:
@@ -286,7 +291,9 @@ class _Builder(SlotLayout):
             "nodes": len(model.nodes),
             "elements": len(model.elements),
             "cases": sum(slot.size for slot in self.slots[: len(model.elements)]),
-            "shocks": len(self.shocks),
+            "pacers": len(rows["speed_slot"]),
+            "modes": len(model.modes),
+            "law_entries": len(rows["timer_laws"]),
             "queues": len(set(self.queue_of.values())),
             "crews": len(model.crews),
             "stocks": len(model.stocks),

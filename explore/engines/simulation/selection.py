@@ -152,7 +152,8 @@ class Selection:
         wanted = set(self.request.measures)
         if purpose == "mttf":
             return wanted & {"mttf", "gamma_life"}
-        wanted = (wanted - set(self.request.incidental)) or wanted
+        # A method that is tuned to long outages alone may miss many short ones, and count too few.
+        wanted = wanted - (set(self.request.incidental) - {"failures"}) if wanted - self.request.incidental else wanted
         if purpose in ("mission", "long_run"):
             return wanted.intersection(family(purpose))
         return wanted.intersection(given_by("reliability")) if purpose == "reliability" else set()

@@ -177,7 +177,7 @@ class _HistorySampler:
     def missions(self, first: int, count: int, watch: Watch) -> Missions:
         model, events = self.model, 0
         grades = [(index, level.name) for index, group in model.groups.items() for level in group.levels]
-        downtime, down_at_end = np.zeros(count), np.zeros(count)
+        downtime, down_at_end, failures = np.zeros((3, count))
         levels, down_at = np.zeros(len(grades)), np.zeros(len(watch.curve_times))
         nodes = np.zeros((len(model.nodes), 4))
         for row, equipment in enumerate(self._histories(first, count)):
@@ -188,13 +188,14 @@ class _HistorySampler:
                 if not equipment.up[model.system]:
                     down_at[point] += 1
             run_to(equipment, model.mission.time, self.deadline)
-            downtime[row], down_at_end[row] = outages.close()[1], not equipment.up[model.system]
+            failures[row], downtime[row], _, _ = outages.close()
+            down_at_end[row] = not equipment.up[model.system]
             if watch.levels:
                 levels += [equipment.level(group) == name for group, name in grades]
             if watch.statistics:
                 nodes += outages.rows
             events += equipment.events + len(model.nodes)
-        return Missions(events, downtime, down_at_end, np.array([levels] * 2), np.array([down_at] * 2), nodes)
+        return Missions(events, downtime, down_at_end, failures, np.array([levels] * 2), np.array([down_at] * 2), nodes)
 
     def stretches(self, first: int, starts: Floats, length: float) -> Stretches:
         downtime, failures, events = np.zeros(len(starts)), np.zeros(len(starts)), 0

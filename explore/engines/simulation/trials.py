@@ -106,6 +106,7 @@ class Trials:
                 "time": np.full(count, goal.horizon),
                 "downtime": missions.downtime,
                 "down_at_end": missions.down_at_end,
+                "failures": missions.failures,
             }
         if self.purpose == "long_run":
             stretches = sampler.stretches(first, window.starts(first, count), window.length)

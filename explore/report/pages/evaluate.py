@@ -72,6 +72,9 @@ def _worth_a_row(evaluation: Evaluation, name: str) -> bool:
     if name == "point_availability" and "reliability" in evaluation.measures:
         point, reliability = (evaluation.measures[key].smaller.value for key in (name, "reliability"))
         return abs(point - reliability) > 1e-9 * reliability
+    if name == "failures" and "unreliability" in evaluation.measures:
+        counted, first = (evaluation.measures[key] for key in (name, "unreliability"))
+        return counted.low > first.high * (1 + 1e-9)
     return evaluation.design.model.totals.get(name) != 0
 
 

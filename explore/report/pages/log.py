@@ -25,6 +25,10 @@ def sentence(happening: Happening, system: str = "") -> str:
             return Text("stock {name} is replenished to {count}", name=name, count=value)
         case "shock":
             return Text("a common cause strikes {name}", name=name)
+        case "no_start":
+            return Text("{name} fails to start", name=name)
+        case "speed":
+            return Text("{name} now ages at speed {speed}", name=name, speed=value)
         case "switch":
             return Text("{name} switches in {member}", name=name, member=member)
         case "switch_failed":

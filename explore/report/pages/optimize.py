@@ -57,6 +57,7 @@ _WORDS = {
     "mean_availability": Text("mean availability"),
     "mean_unavailability": Text("mean unavailability"),
     "point_availability": Text("point availability"),
+    "failures": Text("expected failures"),
     "availability": Text("availability"),
     "unavailability": Text("unavailability"),
     "failure_frequency": Text("failure frequency"),

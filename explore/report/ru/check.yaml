@@ -25,3 +25,5 @@ Shipped designs: Готовые примеры
 "{key}= has no effect on this verb.": "Ключ {key}= на эту команду не влияет."
 "Wrote {file}. Next: {command}": "Записан файл {file}. Дальше: {command}"
 "Wrote {file}.": "Записан файл {file}."
+"After a failed switchover, {groups} tries no other reserve. If it is the reserve that may not start, give that `fails_to_start` in place of `switch.success`.": "После неудачного переключения {groups} не пробует другой резерв. Если не запуститься может сам резерв, задайте ему `fails_to_start` вместо `switch.success`."
+"`reliability` gives {blocks} a constant failure rate. For a chance to fail on demand, write `failure_probability`.": "`reliability` задаёт для {blocks} постоянную интенсивность отказов. Вероятность отказа на требование задаётся ключом `failure_probability`."

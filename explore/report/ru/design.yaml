@@ -15,3 +15,5 @@
 "{file} gives no {key} for these, so it counts as 0: {names}.": "В файле {file} не указано {key}, принят 0: {names}."
 "The dependents {one} and {other} can fail at one instant, and their order may matter to {gate}. They fail here in the order written; another order can give another answer.": "Зависимые события {one} и {other} могут наступить в один момент, и их порядок может быть важен для {gate}. Здесь они наступают в порядке записи; при другом порядке ответ может быть иным."
 "Of several top gates the first is {top}. system= picks another: {others}.": "Из нескольких вершинных событий первое — {top}. Ключ system= выбирает другое: {others}."
+"No inspection of {block} has full coverage, so {share} of its hidden failures are never found.": "Ни одна проверка {block} не полна, поэтому {share} скрытых отказов не выявляются никогда."
+"The common cause {cause} names blocks that the system does not use: {names}.": "В общей причине {cause} названы блоки, которых нет в системе: {names}."

@@ -40,3 +40,4 @@
 "{block}: six correct digits would take too long to work out": "{block}: расчёт с шестью верными знаками занял бы слишком много времени"
 "{block}: its fixed times keep it in step with the calendar for ever": "{block}: из-за фиксированных времён блок навсегда остаётся привязан к календарю"
 "convolution of the lifetimes": "свёртка наработок"
+"{block}: it can both fail and recover at fixed instants": "{block}: в заданные моменты возможны и отказ, и восстановление"

@@ -74,3 +74,5 @@
 "{state}, waiting": "{state}, в резерве"
 "Paste that into your file, which is left as it is. The design with it is in {path}": "Вставьте это в свой файл: он не изменён. Описание вместе со сценарием записано в {path}"
 "Run it with --outcomes {outcomes}": "Запускайте его с --outcomes {outcomes}"
+"{name} fails to start": "{name} не запускается"
+"{name} now ages at speed {speed}": "{name}: скорость расхода ресурса теперь {speed}"

@@ -41,3 +41,4 @@ Working: Идёт расчёт
 "… and {count} more in the run folder": "… и ещё {count} в папке результатов"
 "warning: {text}": "предупреждение: {text}"
 Saved in {folder}: Сохранено в {folder}
+Expected failures: Среднее число отказов

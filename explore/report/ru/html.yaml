@@ -147,3 +147,10 @@ Criticality is the share by which the system's chance of being down falls if the
 The share of system failures counts those in which the block went down too.: В долю отказов системы входят те, при которых отказал и этот блок.
 Blocks fail together, and a group includes its members, so the bars need not add up to 100%.: Блоки отказывают совместно, а группа включает свои элементы, поэтому сумма может отличаться от 100%.
 "Elements that are not ranked, and may matter more: {count}.": "Элементов, значимость которых не вычислена и может быть выше: {count}."
+"stress ×{factor}": "нагрузка ×{factor}"
+"fails to start: {share}": "отказ при пуске: {share}"
+"common cause: {name}": "общая причина: {name}"
+"shared load, up to ×{factor}": "общая нагрузка, до ×{factor}"
+stops when down: при отказе останавливается
+"{inspection}, first at {time}": "{inspection}, первая через {time}"
+"{inspection}, finding {share}": "{inspection}, выявляет {share}"

@@ -141,3 +141,4 @@
 "The stages keep to fixed periods, so their long-run targets add up only roughly": "Звенья работают с фиксированными периодами, поэтому стационарные нормы складываются лишь приближённо"
 "The targets for MTTF assume that each stage fails at a constant rate": "Нормы средней наработки до отказа предполагают постоянную интенсивность отказов звеньев"
 "Not apportioned: {names}": "Не распределены: {names}"
+"expected failures": "среднее число отказов"

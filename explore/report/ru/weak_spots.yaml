@@ -58,3 +58,6 @@
 "dividing a series among its parts by failure rate": "распределение по элементам цепи пропорционально интенсивностям отказов"
 "A block under a grace has no share of failures: the system's come later.": "Для блоков в группе с допустимым перерывом (grace) доля отказов не определена: отказ системы наступает позже."
 "The search for weak spots stopped at engine.time_limit.": "Поиск слабых мест остановлен: истекло время engine.time_limit."
+"common cause {name}": "отказ по общей причине {name}"
+"{cause}, {size} of {count}": "{cause}, {size} из {count}"
+"{cause}: {members}": "{cause}: {members}"

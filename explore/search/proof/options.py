@@ -216,9 +216,9 @@ def _check_apart(parts: Sequence[Footprint]) -> None:
 
 
 def _is_plain(model: Model, node: int) -> bool:
-    """An element with no repair, checks, crew or stock: the common case, and one that stays failed."""
+    """An element with no upkeep, and tied to no other: the common case, and one that stays failed."""
     element = model.elements.get(node)
-    return element is not None and element.upkeep == Upkeep()
+    return element is not None and element.upkeep == Upkeep() and not (node in model.causes_of or node in model.pacers)
 
 
 def _is_independent(anatomy: Anatomy, member: int) -> bool:
@@ -226,6 +226,7 @@ def _is_independent(anatomy: Anatomy, member: int) -> bool:
     model, nodes = anatomy.model, anatomy.beneath([member])
     upkeeps = (model.elements[node].upkeep for node in nodes if node in model.elements)
     pooled = any(upkeep and (upkeep.crew is not None or upkeep.stock is not None) for upkeep in upkeeps)
+    pooled = pooled or bool(anatomy.ties(anatomy.names(nodes)))
     return not (pooled or model.nodes[member].shared) and all(model.nodes[n].owner in nodes for n in nodes - {member})
 
 

@@ -17,7 +17,10 @@ from components.model.conditions import All, Condition, Up, is_monotone, nodes_r
 from components.model.core import Crew, Element, Group, Logic, Network, Stock, Vote
 from components.text import Text
 from explore.design.design import Design
+from explore.design.schema.values import words_in
 from explore.search.space.decisions import Decision
+
+_SECTIONS = ("blocks", "parts")
 
 
 class Inseparable(Exception):
@@ -47,6 +50,7 @@ class Anatomy:
         self.design, self.model = design, design.model
         self.nodes = {node.path: index for index, node in enumerate(self.model.nodes)}
         self.ruled = {rule.group for rule in self.model.rules} | {counter.group for counter in self.model.counters}
+        self.ruled |= self.model.groups_with_cause
 
     @cached_property
     def graph(self) -> Dependence:
@@ -71,10 +75,7 @@ class Anatomy:
 
     def footprint(self, roots: Iterable[int]) -> Footprint:
         model, nodes = self.model, self.beneath(roots)
-        names = {model.nodes[index].block for index in nodes}
-        for section in ("blocks", "parts"):
-            entries = self.design.resolved.get(section) or {}
-            names |= {str(part) for name in names if (part := (entries.get(name) or {}).get("part")) is not None}
+        names = self.names(nodes)
         clocked = len(model.mission.cycle) > 1 or any(rule.after and rule.group in nodes for rule in model.rules)
         items = self.graph.closure(nodes, lambda item: item >= self.graph.crew)
         clocked = clocked or any(map(self.graph.keeps_time, items))
@@ -85,12 +86,32 @@ class Anatomy:
                 holds.add(f"the {type(held).__name__.lower()} {held.name}")
             elif isinstance(held, Element | Group):
                 holds.add(held.path)
-        return Footprint(frozenset(names), frozenset(holds), clocked)
+        return Footprint(frozenset(names), frozenset(holds | self.ties(names)), clocked)
+
+    def ties(self, names: set[str]) -> set[str]:
+        """What joins the instances of these blocks or parts to any others, even to those that only an option brings."""
+        resolved = self.design.resolved
+        causes = (
+            (name, words_in(cause.get("of"))) for name, cause in (resolved.get("common_causes") or {}).items() if cause
+        )
+        found = {f"the common cause {name}" for name, blocks in causes if not names.isdisjoint(blocks)}
+        entries = ((name, (resolved.get(section) or {}).get(name) or {}) for name in names for section in _SECTIONS)
+        return found | {
+            f"the inspections of {name}" for name, own in entries if "staggered" in words_in(own.get("inspection"))
+        }
+
+    def names(self, nodes: Iterable[int]) -> set[str]:
+        """Of the blocks and parts that the nodes are made from."""
+        names = {self.model.nodes[index].block for index in nodes}
+        for section in _SECTIONS:
+            entries = self.design.resolved.get(section) or {}
+            names |= {str(part) for name in names if (part := (entries.get(name) or {}).get("part")) is not None}
+        return names
 
     def is_gate(self, index: int, series: bool) -> bool:
         """Whether the node only combines its inputs: in series, or else so that no failure ever helps."""
         node = self.model.nodes[index]
-        if not isinstance(node, Group) or node.grace or node.shock or index in self.ruled:
+        if not isinstance(node, Group) or node.grace or node.sets_speed or index in self.ruled:
             return False
         match node.structure:
             case Vote(members, need):

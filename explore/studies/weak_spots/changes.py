@@ -14,14 +14,16 @@ _ALWAYS, _NEVER = All(()), AnyOf(())
 
 def _with_node(model: Model, index: int, node: Node) -> Model:
     nodes = (*model.nodes[:index], node, *model.nodes[index + 1 :])
-    return replace(model, nodes=nodes, switching=tuple(group for group in model.switching if group != index))
+    causes = tuple(cause for cause in model.common_causes if cause.group != index)
+    switching = tuple(group for group in model.switching if group != index)
+    return replace(model, nodes=nodes, switching=switching, common_causes=causes)
 
 
 def lost(model: Model, index: int) -> Model:
     """The node is down from the start, is known to be, and is never repaired."""
     node = model.nodes[index]
     if isinstance(node, Group):
-        return _with_node(model, index, replace(node, structure=Logic(_NEVER), grace=None, shock=None))
+        return _with_node(model, index, replace(node, structure=Logic(_NEVER), grace=None, load_sharing=()))
     reached = [step.target for step in node.transitions if step.target in node.down]
     loss = Rule(node.path, model.system, _ALWAYS, (SetState(index, min(reached or node.down)),))
     rules = []
@@ -31,7 +33,7 @@ def lost(model: Model, index: int) -> Model:
             for actions in (rule.then, rule.otherwise)
         )
         rules.append(replace(rule, then=then, otherwise=otherwise))
-    still = replace(node, transitions=(), upkeep=node.upkeep and Upkeep())
+    still = replace(node, transitions=(), upkeep=node.upkeep and Upkeep(), failure_probability=0, fails_to_start=0)
     return replace(_with_node(model, index, still), rules=(loss, *rules))
 
 
@@ -44,11 +46,11 @@ def perfect(model: Model, index: int) -> Model:
         for part, element in model.elements.items():
             served = element.upkeep and (element.upkeep.crew, element.upkeep.stock) != (None, None)
             if served and index in model.lineage(part):
-                nodes[part] = replace(element, transitions=())
+                nodes[part] = replace(element, transitions=(), fails_to_start=0)
         model = replace(model, nodes=tuple(nodes))
-        return _with_node(model, index, replace(node, structure=Logic(_ALWAYS), grace=None, shock=None))
+        return _with_node(model, index, replace(node, structure=Logic(_ALWAYS), grace=None, load_sharing=()))
     kept = tuple(step for step in node.transitions if step.target not in node.down or step.source in node.down)
-    return _with_node(model, index, replace(node, transitions=kept))
+    return _with_node(model, index, replace(node, transitions=kept, failure_probability=0, fails_to_start=0))
 
 
 def _with_system(model: Model, up: Condition) -> Model:

@@ -45,7 +45,7 @@ class Likeness:
     """The symmetry of a model, among copies of one block only: the tables name blocks."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self._symmetry = model, Symmetry(model, lambda _, element: element.block)
+        self.model, self._symmetry = model, Symmetry(model, lambda _, element: (element.block, element.upkeep))
 
     def key(self, node: int, apart: Collection[int] = (), waiting: Collection[int] = ()) -> Hashable:
         """The same for interchangeable nodes. Copies that are `apart` are like no other, and those that are `waiting`

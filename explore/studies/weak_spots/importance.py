@@ -384,14 +384,18 @@ def _with_worths(
     )
 
 
+def _only_ages(model: Model, index: int) -> bool:
+    element = model.elements[index]
+    on_demand = element.failure_probability or element.fails_to_start
+    return element.upkeep == Upkeep() and not (on_demand or index in model.causes_of)
+
+
 def _plain_series(model: Model) -> dict[int, dict[int, float]]:
     """The series of elements that are never mended and act in no other way, with their mean rates, if above 0."""
     private, shares, time = series_of(model), mode_shares(model.mission), model.mission.time
     found = {}
     for index, group in model.groups.items():
-        if not group.shock and all(
-            part in private and model.elements[part].upkeep == Upkeep() for part in group.inputs
-        ):
+        if all(part in private and _only_ages(model, part) for part in group.inputs):
             rates = {part: failure_rate(model.elements[part], shares, time) for part in group.inputs}
             found[index] = {part: rate for part, rate in rates.items() if rate}
     return found

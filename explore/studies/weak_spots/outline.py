@@ -26,7 +26,7 @@ class Outline:
             series = self.model.groups[part]
             if (
                 not is_series(series)
-                or series.shock
+                or _couples(self.model, part)
                 or len(clusters := self._graph.independent_sets(series.inputs)) == 1
             ):
                 continue
@@ -52,7 +52,7 @@ class Outline:
         while pending:
             root = pending.pop()
             gates, leaves = walk(model, root, partial(self._is_leaf, root))
-            is_plain = all(is_static(model.groups[gate]) and not model.groups[gate].shock for gate in gates)
+            is_plain = all(is_static(model.groups[gate]) and not _couples(model, gate) for gate in gates)
             if gates and is_plain and self.modules.issuperset(leaves):
                 static[root] = gates, leaves
                 pending += reversed(leaves)
@@ -68,6 +68,10 @@ class Outline:
 
     def submodel(self, part: int) -> Model:
         return cut(self._graph, part).model
+
+
+def _couples(model: Model, group: int) -> bool:
+    return group in model.groups_with_cause or model.groups[group].sets_speed
 
 
 def _with_groups(model: Model, nodes: Sequence[Node], added: Sequence[Node]) -> Model:

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import NamedTuple
 
-from components.model.core import FAILED, STANDBY, STORAGE, Element, Group, Model, Node, Reserve, Standby
-from components.model.laws import Const, Law
+from components.model.core import FAILED, STANDBY, STORAGE, Element, Model, Node, Reserve, Standby
+from components.model.laws import Const, Law, at_speed
 from components.processes.blueprint import Blueprint
 from components.processes.elements import fail_together
 from components.processes.equipment import Equipment
 from components.processes.experiment import await_reaction, wait
 from components.processes.history import Happening
 from components.processes.random_source import ScriptedSource
-from components.text import Text
+from components.text import Text, first_few
 from explore.studies.mean_rates import mean_rate, mode_shares
 from explore.studies.weak_spots.copies import Likeness, moved, series_of
 
@@ -33,10 +33,12 @@ class FailureSequence:
 
 
 class _Move(NamedTuple):
-    node: int  # an element; a group, for its common cause; or -1, for the start
+    node: int  # an element; for a common cause, its group or its first member; or -1, for the start
     source: int = 0
     target: int = FAILED
     upsets: tuple[int, ...] = ()  # the draws of chance, counted within this move, that go the less likely way
+    cause: int = -1
+    size: int = 0  # of the set that the cause strikes
 
 
 _Moves = tuple[_Move, ...]
@@ -137,12 +139,19 @@ class Sequences:
         return equipment
 
     def _strike(self, equipment: Equipment, move: _Move) -> None:
-        node = self.model.nodes[move.node]
-        if isinstance(node, Element) and node.upkeep is None:
-            equipment.elements[move.node].force(move.target)
+        model, elements = self.model, equipment.elements
+        if move.cause < 0:
+            if model.elements[move.node].upkeep is None:
+                elements[move.node].force(move.target)
+            else:
+                fail_together(alone := [elements[move.node]], alone, equipment)
             return
-        members = node.members if isinstance(node, Group) else (move.node,)
-        fail_together([equipment.elements[member] for member in members], equipment)
+        members = model.common_causes[move.cause].members
+        up = [elements[member] for member in members if equipment.up[member]]
+        if len(up) == len(members) and len(set(map(self._likeness.key, members))) == 1:  # one set stands for all
+            fail_together(up[: move.size], up, equipment)
+        elif (struck := equipment.shocks[move.cause].strike(move.size)) and move.size < len(members):
+            equipment.note("shock", first_few([model.nodes[member].path for member in struck], 4), "struck")
 
     def _brings_down(self, moves: _Moves) -> bool:
         equipment = self._replay(moves)
@@ -165,11 +174,12 @@ class Sequences:
         options: dict[Hashable, list[tuple[float, _Move]]] = defaultdict(list)
         for move in self._moves(equipment):
             subject = self._series.get(move.node, move.node)
-            if equipment.up[subject] and (rate := self._rate(equipment, move)):
+            if (move.cause >= 0 or equipment.up[subject]) and (rate := self._rate(equipment, move)):
                 node = model.nodes[move.node]
                 hidden = node.upkeep.hidden if isinstance(node, Element) and node.upkeep else 0.0
-                key = self._likeness.key(subject, touched, waiting), move.node in model.groups, move.target, hidden
-                options[key].append((self._chance(node, move, rate), move))
+                key = self._likeness.key(subject, touched, waiting), move.size, move.target, hidden
+                named = move.cause if move.node in model.elements else -1
+                options[key, named].append((self._chance(node, move, rate), move))
         return options
 
     def _moves(self, equipment: Equipment) -> Iterator[_Move]:
@@ -177,18 +187,27 @@ class Sequences:
             steps = self.model.elements[index].transitions
             for target in dict.fromkeys(step.target for step in steps if step.source == state != step.target):
                 yield _Move(index, state, target)
-        yield from (_Move(index) for index, group in self.model.groups.items() if group.shock)
+            if self.model.elements[index].failure_probability:
+                yield _Move(index)
+        for number, cause in enumerate(self.model.common_causes):
+            node = cause.members[0] if cause.group is None else cause.group
+            yield from (_Move(node, cause=number, size=size) for size, _ in cause.shocks)
+
+    def _base_rate(self, equipment: Equipment, number: int) -> float:
+        """The mean of a common cause's λ over the mission's cycle."""
+        return sum(share * equipment.shocks[number].base_rate(mode) for mode, share in self._shares.items())
 
     def _rate(self, equipment: Equipment, move: _Move) -> float:
         """The mean over the mission's cycle, with the switches and pinned modes as they now stand."""
-        node = self.model.nodes[move.node]
-        if isinstance(node, Group):
-            running = [m for m in node.members if m in equipment.switched_in or not isinstance(node.structure, Standby)]
-            if not node.shock or not any(equipment.up[member] for member in node.members):
-                return 0.0
-            return max(sum(node.shock[mode] * share for mode, share in self._modes(equipment, m)) for m in running)
+        causes = self.model.common_causes
+        if move.cause >= 0:
+            any_up = any(equipment.up[member] for member in causes[move.cause].members)
+            return any_up * dict(causes[move.cause].shocks)[move.size] * self._base_rate(equipment, move.cause)
+        node = self.model.elements[move.node]
         if equipment.states[move.node] != move.source or move.source in node.down:
             return 0.0
+        if node.failure_probability:  # the constant rate that would fail it as often within the mission
+            return -math.log1p(-min(node.failure_probability, 1 - 1e-16)) / self.horizon
         laws = [
             (step.law(mode), share)
             for step in node.transitions
@@ -196,11 +215,14 @@ class Sequences:
             for mode, share in self._modes(equipment, move.node)
         ]
         # A fixed time between up states is a clock, not a failure.
-        return sum(
-            share * mean_rate(law, self.horizon)
+        rate = sum(
+            share * mean_rate(at_speed(law, equipment.speed(move.node)), self.horizon)
             for law, share in laws
             if move.target in node.down or not isinstance(law, Const)
         )
+        included = (number for number in self.model.causes_of.get(move.node, ()) if causes[number].group is None)
+        own = rate - sum(causes[number].member_share * self._base_rate(equipment, number) for number in included)
+        return own if own > 1e-12 * rate else 0.0
 
     def _modes(self, equipment: Equipment, node: int) -> list[tuple[int, float]]:
         if equipment.waiting[node] == Reserve.COLD:
@@ -218,7 +240,7 @@ class Sequences:
         """About the probability that this has happened and is not yet mended."""
         element = node if isinstance(node, Element) else self.model.elements[node.members[0]]
         if upkeep := element.upkeep:
-            unnoticed = upkeep.hidden * (upkeep.inspection / 2 if upkeep.inspection else self.horizon)
+            unnoticed = upkeep.hidden * upkeep.time_hidden(for_ever=self.horizon)
             outage = upkeep.repair.expectation + unnoticed if upkeep.repair else math.inf
         else:
             ways_out = [step for step in element.transitions if step.source == move.target]
@@ -228,13 +250,17 @@ class Sequences:
         return ever if outage == math.inf else min(ever, rate * outage / (1 + rate * outage))
 
     def _name(self, move: _Move, path: str) -> str:
-        node = self.model.nodes[move.node]
-        if isinstance(node, Group):
-            return Text("common cause in {block}", block=path)
-        return path if node.upkeep else f"{path} ({node.states[move.target]})"
+        if move.cause < 0:
+            element = self.model.elements[move.node]
+            return path if element.upkeep else f"{path} ({element.states[move.target]})"
+        cause = self.model.common_causes[move.cause]
+        named = cause.group is None
+        name = Text("common cause {name}", name=cause.name) if named else Text("common cause in {block}", block=path)
+        some = Text("{cause}, {size} of {count}", cause=name, size=move.size, count=len(cause.members))
+        return name if move.size == len(cause.members) else some
 
     def _lumped_name(self, move: _Move) -> str:
-        if self._lumps[series := self._series.get(move.node, -1)] > 1:
+        if move.cause < 0 and self._lumps[series := self._series.get(move.node, -1)] > 1:
             return Text("a part of {block}", block=self.model.nodes[series].path)
         return self._name(move, self.model.nodes[move.node].path)
 
@@ -247,6 +273,10 @@ class Sequences:
             subject = happening.subject
             if (happening.kind, happening.value) == ("shock", "chosen"):
                 events.append(subject)
+            elif (happening.kind, happening.value) == ("shock", "struck"):
+                events[-1] = Text("{cause}: {members}", cause=events[-1], members=subject)
+            elif happening.kind == "no_start":
+                events.append(Text("{name} fails to start", name=subject))
             elif happening.kind == "hidden" and not getattr(events[-1], "template", "").endswith("(unnoticed)"):
                 events[-1] = Text("{event} (unnoticed)", event=events[-1])
             elif happening.kind == "switch_failed":
@@ -259,14 +289,15 @@ class Sequences:
 
 
 def _scripted(model: Model) -> Model:
-    """The model with no repairs, and with every wait for a switch or a rule fixed at its mean, so that it ends."""
+    """The model with no repairs or failures at the start, and every wait for a switch or a rule fixed at its mean."""
 
     def fixed(law: Law | None) -> Law | None:
         return law and Const(law.expectation)
 
     def scripted(node: Node) -> Node:
         if isinstance(node, Element):
-            return replace(node, upkeep=node.upkeep and replace(node.upkeep, repair=None, crew=None, stock=None))
+            upkeep = node.upkeep and replace(node.upkeep, repair=None, crew=None, stock=None)
+            return replace(node, upkeep=upkeep, failure_probability=0)
         if not isinstance(standby := node.structure, Standby):
             return node
         return replace(

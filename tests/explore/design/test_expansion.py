@@ -6,7 +6,7 @@ import pytest
 
 from components.language import names
 from components.model.conditions import All, AnyOf, Compare, Count, CounterValue, InPhase, Not, SetCounter, SetMode, Up
-from components.model.core import Grace, Logic, Network, Phase, Reserve, Stock, Switch, Vote
+from components.model.core import Grace, Inspection, Logic, Network, Phase, Reserve, Stock, Switch, Vote
 from components.model.laws import Const, Exponential, Weibull
 from explore.design import load, shipped_designs, standalone, to_yaml
 
@@ -80,7 +80,7 @@ def test_upkeep(design):
         f"u: {{mtbf: 1, mttr: 1, crew: b, priority: -1, stock: s, {checks}, inspection: 1 d}}", top=top
     ).model
     upkeep = model.nodes[0].upkeep
-    assert (upkeep.crew, upkeep.priority, upkeep.stock, upkeep.inspection) == (1, -1, 0, 24)
+    assert (upkeep.crew, upkeep.priority, upkeep.stock, upkeep.inspections) == (1, -1, 0, (Inspection(24, 24),))
     assert upkeep.hidden == close(1.02 * 0.1 * 0.2)
     assert model.stocks == (Stock("s", 2, Exponential(1 / 48), None, 0.5),)
 
@@ -179,7 +179,8 @@ def test_a_common_cause_is_taken_out_of_its_members_only(design):
     unit = "u: {failure_rate: {work: 8, storage: 4}, shared: false}"
     model = design(unit, "g: {parallel: {u: 2}, common_cause: 25%}", "top: {series: [g, u]}").model
     assert [rates(element) for element in model.elements.values()] == [[6, 3, 3], [6, 3, 3], [8, 4, 4]]
-    assert model.nodes[3].shock == (2, 1, 1)
+    (cause,) = model.common_causes
+    assert (cause.members, cause.rates, cause.shocks, cause.group) == ((0, 1), ((8, 4, 4),) * 2, ((2, 0.25),), 3)
 
 
 def test_rules_belong_to_each_copy_and_make_what_only_they_mention(design):

@@ -1,6 +1,6 @@
 import pytest
 
-from explore.design import load, vary
+from explore.design import DesignError, load, vary
 
 UNIT = "u: {mtbf: 100}"
 MACHINE = "u: {states: [a, b], down: [b], transitions: [{from: a, to: b, rate: 1}]}"
@@ -32,6 +32,16 @@ def ruled(when, then="u.state = up"):
         (["u: {mtbf: 1, mttr: {detekt: 1}}"], "did you mean detect?"),
         (["u: {mtbf: 1, inspection: 1}"], "without `checks`"),
         (["u: {mtbf: 1, checks: {t: {coverage: 0, false_alarm: 0.1}}}"], "1.1, over 1"),
+        (["u: {mtbf: 1, stress: -2}"], "blocks.u.stress: -2 is negative"),
+        (["u: {failure_probability: 0.1, mttr: 1}"], "blocks.u.mttr: an element with `failure_probability` is never"),
+        (["u: {lifetime: {law: const, value: 1, location: -1}}"], "location: -1 is negative"),
+        (["u: {mtbf: 1, checks: {t: {coverage: 0}}, inspection: {first: 1}}"], "`every` is missing"),
+        (["u: {mtbf: 1, checks: {t: {coverage: 0}}, inspection: {every: 2, first: 1, staggered: yes}}"], "keep one"),
+        ([UNIT, "g: {parallel: {u: 2}, load_sharing: [1, -2]}"], "load_sharing.1: -2 is negative"),
+        ([UNIT, "g: {series: {u: 2}, load_sharing: [1, 2]}"], "a key of a parallel group"),
+        ([UNIT, "g: {parallel: {u: 2}, common_cause: {alpha: [0.9, 0.2]}}"], "sum to 1.1"),
+        ([UNIT, "g: {parallel: {u: 3}, common_cause: {alpha: [0.9, 0.1]}}"], "2 alpha factors but 3 members"),
+        ([UNIT, "g: {parallel: {u: 3}, common_cause: {beta: 0.1, mgl: [0.1]}}"], "`beta` is given too"),
         (["u: {mtbf: 1, mttr: 1, crew: c}"], "there is no crew 'c'"),
         (["u: {mtbf: 1, mttr: 1, stock: s}"], "there is no stock 's'"),
         (["u: {part: p}"], "there is no part 'p'"),
@@ -188,3 +198,20 @@ def test_a_bare_reliability_fixes_the_mission_time(design, refusal):
 
 def test_control_characters_do_not_reach_the_terminal(refusal):
     assert "\x1b" not in refusal(load, {"mission": {"time": "\x1b[2J"}, "\x1b[2J": 1})
+
+
+@pytest.mark.parametrize(
+    ("causes", "message"),
+    [
+        ({"c": {"of": ["x"], "beta": 0.1}}, "common_causes.c.of: there is no block 'x'"),
+        ({"c": {"of": ["g"], "beta": 0.1}}, "g is a group"),
+        ({"c": {"of": ["a", "w"], "beta": 0.1}}, "w is not a plain element with a constant rate"),
+        ({"c": {"of": ["a", "b"]}}, "one of beta, mgl, alpha"),
+        ({"c": {"of": ["a", "b"], "beta": 0.7}, "d": {"of": ["a", "b"], "beta": 0.6}}, "can take 130% of its rate"),
+    ],
+)
+def test_a_named_cause_that_cannot_be(causes, message):
+    blocks = {"a": {"mtbf": 9}, "b": {"mtbf": 5}, "w": {"lifetime": {"law": "const", "value": 1}}}
+    design = {"mission": {"time": 1}, "blocks": blocks | {"g": {"parallel": [*blocks]}}, "system": "g"}
+    with pytest.raises(DesignError, match=message):
+        load(design | {"common_causes": causes})

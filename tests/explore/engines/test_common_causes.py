@@ -1,13 +1,14 @@
-"""One shock is one failure: a single uniform number says in which members it is hidden."""
+"""Common causes: the rates of their sets, and that one shock is one failure, noticed or hidden as a whole."""
 
-from math import exp, expm1
+from itertools import combinations
+from math import comb, exp, expm1, prod
 
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
 import explore
-from tests.explore.engines.test_derived_corners import assert_gives
+from tests.explore.engines.test_derived_corners import assert_gives, design
 
 ENGINES = ["exact", "simulate", "simpy"]
 
@@ -62,3 +63,94 @@ def test_like_members_still_lump():
     design["blocks"]["group"] = {"parallel": {"m0": 12}, "common_cause": 0.5}
     found = explore.evaluate(design, {"engine": "exact", "measures": ["point_availability"]})
     assert found.measures["point_availability"].note.values["states"] <= 13 * 14 // 2
+
+
+def set_rates(count, rate, mgl=None, alpha=None):
+    """Of one set of each size, by the formulas of the manual."""
+    if alpha:
+        mean = sum(size * share for size, share in enumerate(alpha, 1))
+        return {k: rate * k * alpha[k - 1] / comb(count - 1, k - 1) / mean for k in range(1, count + 1)}
+    letters = [1, *mgl[: count - 1], *[0] * count]
+    return {k: rate * prod(letters[:k]) * (1 - letters[k]) / comb(count - 1, k - 1) for k in range(1, count + 1)}
+
+
+def exactly_up(count, rates, time):
+    """The chance of each number of like members being up, by inclusion and exclusion."""
+    spared = [
+        exp(-time * sum(rate * (comb(count, k) - comb(count - some, k)) for k, rate in rates.items()))
+        for some in range(count + 1)
+    ]
+    return [
+        sum((-1) ** (j - up) * comb(j, up) * comb(count, j) * spared[j] for j in range(up, count + 1))
+        for up in range(count + 1)
+    ]
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("factors", [{"mgl": [0.3, 0.4, 0.5, 0.6]}, {"alpha": [0.8, 0.1, 0.06, 0.04]}])
+@pytest.mark.parametrize("named", [False, True])
+def test_sets_of_every_size(named, factors, engine):
+    source = design("{unit: {failure_rate: 3e-4}, vote: {parallel: {unit: 4}, need: 2}}")
+    if named:
+        source["common_causes"] = {"all": {"of": ["unit"], **factors}}
+    else:
+        source["blocks"]["vote"]["common_cause"] = factors
+    assert_gives(source, engine, unreliability=sum(exactly_up(4, set_rates(4, 3e-4, **factors), 1000)[:2]))
+
+
+def test_the_sets_of_many_members_are_not_listed():
+    """There are 10^12 of them, and the members are in channels of their own."""
+    count, factors = 40, {"mgl": [0.2] + [0.8] * 38}
+    source = design(f"{{unit: {{failure_rate: 1e-5}}, line: {{series: [unit]}}, all: {{parallel: {{line: {count}}}}}}}")
+    source["blocks"]["all"]["need"], source["common_causes"] = count - 1, {"all": {"of": "unit", **factors}}
+    rates = set_rates(count, 1e-5, **factors)
+    total = sum(rate * comb(count, size) for size, rate in rates.items())
+    assert_gives(source, "exact", reliability=exp(-1000 * total) * (1 + count * expm1(1000 * rates[1])))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_named_cause_follows_the_slowest_member_as_it_now_runs(engine):
+    """While the reserve is cold there is no shock, and the others have their whole rates."""
+    blocks = """
+        main: {failure_rate: 1e-3}
+        reserve: {failure_rate: 2e-3}
+        left: {standby: [main, reserve], reserve: cold}
+        right: {failure_rate: 5e-4, stress: 3}
+        all: {parallel: [left, right]}
+    """
+    source = design(blocks) | {"common_causes": {"both": {"of": ["reserve", "right"], "beta": 0.6}}}
+
+    def both_down(switched):
+        rest, shock = 1000 - switched, 0.6 * 1.5e-3
+        reserve_up, right_up = exp(-2e-3 * rest), exp(-1.5e-3 * 1000)
+        return 1 - reserve_up - right_up + reserve_up * right_up * exp(shock * rest)
+
+    assert_gives(
+        source, engine, unreliability=quad(lambda time: 1e-3 * exp(-1e-3 * time) * both_down(time), 0, 1000)[0]
+    )
+
+
+def test_causes_across_a_large_static_design_need_no_chain():
+    """Thirty unlike channels, whose sensors and whose valves each have a cause."""
+    rates = 1e-4 * (1 + np.arange(30) / 10)
+    blocks = {"sensor": {"failure_rate": 2e-4, "shared": False}}
+    for number, rate in enumerate(rates):
+        blocks |= {f"v{number}": {"failure_rate": float(rate)}, f"c{number}": {"series": ["sensor", f"v{number}"]}}
+    blocks["any"] = {"parallel": [f"c{number}" for number in range(30)]}
+    causes = {"sensors": {"of": "sensor", "beta": 1e-6}, "valves": {"of": [f"v{n}" for n in range(30)], "beta": 1e-5}}
+    source = {"mission": {"time": 1000}, "common_causes": causes, "blocks": blocks, "system": "any"}
+    shocks = 2e-10 + 1e-9
+    apart = np.prod(-np.expm1(-1000 * (rates + 2e-4 - shocks)))
+    assert_gives(source, "exact", unreliability=-expm1(-1000 * shocks) + exp(-1000 * shocks) * apart)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_element_in_two_causes(engine):
+    source = design("{a: {failure_rate: 1e-3}, b: {failure_rate: 2e-3}, c: {mtbf: 400}, all: {parallel: [a, b, c]}}")
+    source["common_causes"] = {"ab": {"of": ["a", "b"], "beta": 0.5}, "bc": {"of": ["b", "c"], "beta": 0.7}}
+    rates = {"a": 0.5, "b": 0.1, "c": 1.1, "ab": 0.5, "bc": 1.4}
+    subsets = (own for size in range(4) for own in combinations("abc", size))
+    expected = sum(
+        (-1) ** len(up) * exp(-sum(r for names, r in rates.items() if set(names) & set(up))) for up in subsets
+    )
+    assert_gives(source, engine, unreliability=expected)

@@ -76,7 +76,11 @@ class Kernel:
 
     def state(self):
         model, slots = self.model, self.slots
-        found = {key: value for key, value in slots.items() if key[0] not in (SlotKind.RANK, SlotKind.ORDERS)}
+        found = {
+            key: value
+            for key, value in slots.items()
+            if key[0] not in (SlotKind.RANK, SlotKind.ORDERS, SlotKind.MISSED)
+        }
         found |= {"up": self.up, "waiting": self.waiting, "modes": self.modes, "busy": self.busy}
         for group, holds in self.levels.items():
             names = [level.name for level, held in zip(model.groups[group].levels, holds, strict=True) if held]
@@ -96,8 +100,10 @@ class Kernel:
         for number, (kind, index, part) in enumerate(self.timers):
             if self.laws[number] == codes.NONE:
                 continue
-            if kind == codes.SHOCK and not any(self.up[member] for member in self.model.groups[index].members):
-                continue  # it has nothing to strike, so the processes spare themselves its events
+            if kind == codes.SHOCK:
+                index, part = self.machine.timer_subject[number], 0
+                if not any(self.up[member] for member in self.model.common_causes[index].members):
+                    continue  # it has nothing to strike, so the processes spare themselves its events
             if kind == codes.DELIVERY and not pooled(self.model, index):
                 part = self.slots[SlotKind.ORDERS, index, part] - 1
             found[kind, index, part] = number, self.tables.laws[self.laws[number]], self.begun.setdefault(number, now)
@@ -196,9 +202,9 @@ class Processes:
                 hours, since = divmod(alarm.due, 1)
                 found[kind, index, part] = alarm, self.laws[int(hours)], since
 
-        def periodic(alarm, kind, index):
-            if alarm and alarm.due < math.inf:
-                found[kind, index, 0] = alarm, Const(alarm.due), None
+        def periodic(alarm, kind, index, part=0, period=None):
+            if alarm.due < math.inf:
+                found[kind, index, part] = alarm, Const(period or alarm.due), None
 
         if (cycle := model.mission.cycle) and model.mission.has_fixed_times:
             alarm, done = equipment.switcher.alarm, equipment.switcher.phases_done
@@ -207,7 +213,10 @@ class Processes:
         else:
             drawn(equipment.switcher.alarm, codes.CYCLE, 0)
         for index, process in enumerate(equipment.elements):
-            periodic(process.inspection, codes.INSPECTION, index)
+            for part, alarm in process.inspections.items():
+                test = process.upkeep.inspections[part]
+                assert alarm.due in (test.first, test.first or test.every)
+                periodic(alarm, codes.INSPECTION, index, part, test.every)
             if not process.timers:
                 drawn(process.alarm, codes.REPAIR, index)
                 continue
@@ -216,7 +225,7 @@ class Processes:
                 part = [each is timer.transition for each in process.element.transitions].index(True)
                 since = self.begun.setdefault(timer, now)
                 found[codes.TRANSITION, index, part] = (process.alarm, timer), timer.law, since
-        for shock, index in zip(equipment.shocks, (i for i, g in model.groups.items() if g.shock), strict=True):
+        for index, shock in enumerate(equipment.shocks):
             drawn(shock.alarm, codes.SHOCK, index)
             if entry := found.get((codes.SHOCK, index, 0)):
                 found[codes.SHOCK, index, 0] = *entry[:2], None

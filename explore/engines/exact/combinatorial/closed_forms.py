@@ -11,11 +11,11 @@ from itertools import pairwise
 import numpy as np
 
 from components.model.core import WORK, Element, Mission
-from components.model.laws import Const, Exponential, Floats, Law, Uniform, common_ageing
+from components.model.laws import Const, Exponential, Floats, Law, common_ageing
 from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.exact.numerics.timetable import SAME_INSTANT, Clock, Integers, Stretch, Timetable, distinct
-from explore.engines.exact.parts import FALL, RISE, Alternating, Part, Query, Signal, Unrepaired
+from explore.engines.exact.parts import FALL, RISE, Alternating, Move, Part, Query, Signal, Unrepaired
 
 _FIRST_PERIODS = 32
 _MOST_PERIODS = 20_000  # gone through one by one, where a law's end keeps the rise from being smooth
@@ -77,11 +77,9 @@ class _Scaled:
     def kinks(self) -> list[float]:
         if isinstance(self.law, Exponential):
             return []
-        ages = (
-            [self.law.min, self.law.max] if isinstance(self.law, Uniform) else self.law.age([1e-14, 0.7, 33]).tolist()
-        )
-        sharp = isinstance(self.law, Uniform) or ages[-1] < 2 * ages[0]
-        return [self.schedule.when(self.speeds, age) for age in ages] if sharp else []
+        spread = self.law.age([1e-14, 0.7, 33]).tolist()
+        ages = [*self.law.kinks, *(spread if spread[-1] < 2 * spread[0] else ())]
+        return [self.schedule.when(self.speeds, age) for age in ages]
 
 
 class _Carried:
@@ -94,7 +92,7 @@ class _Carried:
     def __init__(self, laws: Sequence[Law | None], schedule: PhaseSchedule, path: str) -> None:
         self.laws, self.schedule, self.path = laws, schedule, path
         self.pace = max(1 / float(law.age(0.7) or 1) for law in laws if law is not None)
-        self.smooth = not any(isinstance(law, Uniform) for law in laws)
+        self.smooth = not any(law and law.kinks for law in laws)
         self.carried = [0.0]  # the hazard at the start of each of those first periods
         self.rises: list[Floats] = []
         if any(isinstance(law, Const) for law in laws) or not self._has_a_start():
@@ -197,6 +195,10 @@ class Lifetime(Unrepaired):
         self.pace = sum(timer.pace for timer in self.timers)
         self.constant = all(law is None or isinstance(law, Exponential) for own in laws for law in own)
         self.cost = 1.0 if self.constant else 30.0 if any(isinstance(t, _Carried) for t in self.timers) else 3.0
+
+    @property
+    def sudden_moves(self) -> frozenset[Move]:
+        return frozenset({FALL} if any(isinstance(law, Const) for own in self.laws for law in own) else ())
 
     def kinks(self) -> Sequence[float]:
         return [time for timer in self.timers for time in timer.kinks()]

@@ -30,6 +30,7 @@ def families(submodel: Submodel, clocked: Collection[int]) -> Iterator[Family]:
     """Inner ones first. `clocked` are the elements that run as clocks."""
     model, graph, symmetry = submodel.model, submodel.graph, Symmetry(submodel.model)
     unique, outputs = {*submodel.stubs, *clocked}, set(submodel.outputs)
+    causes = {cause.group: number for number, cause in enumerate(model.common_causes)}
 
     def outputs_in(copy: int) -> list[int] | None:
         """Their positions. Like outputs may stand in for one another, but not before a gate of one copy's own."""
@@ -40,7 +41,8 @@ def families(submodel: Submodel, clocked: Collection[int]) -> Iterator[Family]:
 
     def items(member: int) -> list[int]:
         nodes, rules, counters = symmetry.swapped(member)
-        own = [first + node for node in nodes for first in (0, graph.inner, graph.shock)]
+        own = [first + node for node in nodes for first in (0, graph.inner)]
+        own += [graph.shock + causes[node] for node in nodes if node in causes]
         return own + [graph.rule + rule for rule in rules] + [graph.counter + counter for counter in counters]
 
     classes = (copies for node, copies in symmetry.copies.items() if node == copies[0])
@@ -66,14 +68,14 @@ def families(submodel: Submodel, clocked: Collection[int]) -> Iterator[Family]:
 
 def _is_inspected(model: Model, nodes: Collection[int]) -> bool:
     upkeeps = (model.elements[node].upkeep for node in nodes if node in model.elements)
-    return any(upkeep and upkeep.inspection for upkeep in upkeeps)
+    return any(upkeep and upkeep.inspections for upkeep in upkeeps)
 
 
 def _keeps_to_itself(symmetry: Symmetry, member: int) -> bool:
     """Whether the copy's switches, shocks and rules act only within it."""
     model, contents = symmetry.model, symmetry.contents(member)
     inside = set(contents.things)
-    acting = [node for node in contents.nodes if node in model.standbys or getattr(model.nodes[node], "shock", None)]
+    acting = [node for node in contents.nodes if node in model.standbys or node in model.groups_with_cause]
     if any(("node", own) not in inside for node in acting for own in model.groups[node].members):
         return False
     if (contents.rules or any(node in model.standbys for node in acting)) and _is_inspected(model, contents.nodes):
@@ -124,13 +126,15 @@ def _is_inspected_as_one(symmetry: Symmetry, members: list[int], nodes: Collecti
 def _by_place(symmetry: Symmetry, group: int, members: list[int]) -> bool | None:
     """Whether like members of a standby group have to be told apart by their places. None if they do not lump."""
     model, standby = symmetry.model, symmetry.model.standbys[group]
-    alone = len(symmetry.contents(members[0]).nodes) == 1
+    alone = members[0] in model.elements
     read = (reading for condition in model.conditions for reading in readings(condition))
     waiting_shows = any(isinstance(reading, InMode) and reading.node in members for reading in read)
     by_place = replace(standby.switch, executive=None) != Switch() or not alone or waiting_shows
+    # One that is repaired in its place need not start.
+    by_place = by_place or bool(model.elements[members[0]].fails_to_start)
     # A lone element that waits cold hides no failure. Places would show the order of inspections.
     inspected = by_place and _is_inspected(model, model.elements)
-    struck = any(model.groups[reader].shock for _, reader in symmetry.readers([("node", members[0])]))
+    struck = alone and (members[0] in model.causes_of or model.elements[members[0]].failure_probability)
     may_hide = alone and standby.reserve == Reserve.COLD and not struck and not inspected
     # Reserves are taken in order, so they are alike only if any that seems up is as good as any other.
     if len(members) < len(standby.members) or not _has_one_up_state(symmetry, members[0], may_hide):

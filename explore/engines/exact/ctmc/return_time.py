@@ -12,7 +12,7 @@ from typing import NamedTuple
 from components.analysis.dependence import Dependence
 from components.graphs import reachable
 from components.model.conditions import InState, SetCounter, SetState, Up, are_exclusive, nodes_read, readings
-from components.model.core import Model, is_series
+from components.model.core import CommonCause, Model, is_series
 from components.model.laws import Exponential, erlang
 
 
@@ -75,6 +75,10 @@ def _rules_are_undone(model: Model, holding: Sequence[bool]) -> bool:
     return not any(rule.after for rule in model.rules) and all(map(is_undone, given.values()))
 
 
+def _greatest_rate(model: Model, cause: CommonCause) -> float:
+    return max(max(rates) * max(model.speeds(member)) for member, rates in zip(cause.members, cause.rates, strict=True))
+
+
 def recovery(
     graph: Dependence, lumped: Collection[int | None], absorbing: bool, holding: Sequence[bool]
 ) -> ReturnTimeBound | None:
@@ -88,6 +92,7 @@ def recovery(
     # An element whose failure ends the history needs no repair.
     fatal = model.groups[model.system].inputs if absorbing and is_series(model.nodes[model.system]) else ()
     leads = [stock.lead_time.expectation for stock in model.stocks if stock.lead_time]
+    shocks = [cause.member_share * _greatest_rate(model, cause) for cause in model.common_causes]
     repairs = [0.0] * len(model.elements)
     speeds: dict[int | None, list[float]] = defaultdict(list)
     load, event_rate = 0.0, sum(stock.count / lead for stock, lead in zip(model.stocks, leads, strict=True))
@@ -96,12 +101,10 @@ def recovery(
         forms = [[erlang(law) for law in step.laws(modes)] for step in element.transitions]
         if upkeep is None or any(phases != 1 for own in forms for phases, _ in own):
             return None
-        shocks = (
-            model.groups[need - graph.shock].shock
-            for need in graph.needs[graph.inner + index]
-            if graph.shock <= need < graph.rule
-        )
-        rate = sum(max((speed for _, speed in own), default=0) for own in forms) + sum(max(s) for s in shocks if s)
+        if element.failure_probability or element.fails_to_start:
+            return None
+        rate = max(model.speeds(index)) * sum(max((speed for _, speed in own), default=0) for own in forms)
+        rate += sum(shocks[number] for number in model.causes_of.get(index, ()))
         event_rate += rate
         if index in fatal or not rate:
             continue

@@ -157,10 +157,30 @@ class Solution:
                 raise LongPeriodError
             if not self.complete:
                 if query.upper:  # the probability of the unexplored states, figure 2, may belong to either value
-                    figures = np.concatenate([figures[:2] + figures[2], figures[2:]])
+                    figures = np.concatenate([figures[:2] + figures[2], figures[2:3], self._most_flows(figures, query)])
                 figures = figures * (1 + ROUNDING if query.upper else 1 - ROUNDING)
         known, count = len(self.chain.outputs), self.chain.value_count
         return Signal(figures[:known], dict(zip(self.chain.moves, figures[count:], strict=False)))
+
+    def _most_flows(self, figures: Floats, query: Query) -> Floats:
+        """In the unexplored states, any event may be a move."""
+        if not query.flows:
+            return figures[3:]
+        if self.recovery is None or not {FALL, RISE} <= {*self.chain.moves}:
+            raise IncompleteError
+        return np.asarray(figures[3:] + figures[2] * self.recovery.event_rate)
+
+    def falls(self, time: float) -> float | None:
+        """The expected number within a mission, those at time 0 and at ticks too, if that needs no quadrature."""
+        self._check_horizon(time)
+        chain, schedule = self.chain, self.chain.schedule
+        if not (self.complete and isinstance(self._solver, Squaring) and FALL in chain.moves):
+            return None
+        figure = chain.value_count + chain.moves.index(FALL)
+        if any(figure in chain.tick_marks[kind].columns for kind in schedule.closing_ticks):
+            return None
+        end = time if schedule.closing_time is None else float(just_before(time, np.array([time]))[0])
+        return float(self._solver.integrals(end)[figure] + chain.start[chain.values == DOWN].sum())
 
     def _within_mission(self, times: Floats) -> Floats:
         if (end := self.chain.schedule.closing_time) is None:

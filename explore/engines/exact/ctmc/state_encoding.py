@@ -26,7 +26,15 @@ from explore.engines.exact.ctmc.state_space import (
     UNFIT,
     WORD_BITS,
 )
-from explore.engines.exact.numerics.timetable import SAME_INSTANT, Clock, Timetable, just_before, timetable
+from explore.engines.exact.ctmc.twins import twin_fields
+from explore.engines.exact.numerics.timetable import (
+    SAME_INSTANT,
+    Clock,
+    Timetable,
+    just_before,
+    ticking_from,
+    timetable,
+)
 from explore.engines.exact.options import Reductions
 from explore.engines.kernel import machine as codes
 from explore.engines.kernel.gates import flatten
@@ -91,6 +99,7 @@ class StateEncoding:
         self.given["dont_cares"] = reductions.forgetting and self._add_dont_cares()
         self.families = list(families(submodel, self.clocked)) if reductions.lumping else []
         self._add_keys(self.families)
+        self.given |= twin_fields(self.tables, self.families)
 
     def new_state_space(self) -> StateSpace:
         live = [1] * self.never + [0]
@@ -136,7 +145,7 @@ class StateEncoding:
             if timer.kind == codes.CYCLE and len(cycle) > 1 and self.graph.fixed_cycle:
                 clocks.append((Clock(tuple(phase.time.expectation for phase in cycle)), [number] * len(cycle)))
             elif timer.kind in (codes.REFILL, codes.INSPECTION):
-                clocks.append((Clock((timer.period,)), [number]))
+                clocks.append((ticking_from(timer.first, timer.period), [number] * 2))
         for node, element in self.model.elements.items():
             fixed = any(isinstance(law, Const) for law in element.laws)
             if fixed and (found := as_clock(self.graph, node)):
@@ -230,25 +239,24 @@ class StateEncoding:
         read = any(
             isinstance(r, InMode) and r.node == node for condition in model.conditions for r in readings(condition)
         )
-        if read or any(group.shock and node in group.inputs for group in model.groups.values()):
+        if read or node in model.causes_of:
             return self.always
         return graph.inner + node if node in model.elements and graph.feels(node, graph.modes(node)) else self.never
 
-    def _timer_item(self, timer: Timer) -> int:
+    def _timer_item(self, timer: Timer, subject: int) -> int:
         graph = self.graph
         firsts = {
             codes.CYCLE: graph.cycle,
             codes.REFILL: graph.stock,
             codes.DELIVERY: graph.stock,
-            codes.SHOCK: graph.shock,
             codes.DELAY: graph.rule,
         }
-        return firsts.get(timer.kind, graph.inner) + timer.index
+        return graph.shock + subject if timer.kind == codes.SHOCK else firsts.get(timer.kind, graph.inner) + timer.index
 
     def _phase_fields(self) -> list[Field]:
         forms = [erlang(law) for law in self.tables.laws]
         roles, slots, fields = [], [], []
-        items = [self._timer_item(timer) for timer in self.tables.timers]
+        items = list(map(self._timer_item, self.tables.timers, self.tables.fields["timer_subject"]))
         for timer, item in zip(self.tables.timers, items, strict=True):
             shapes = {forms[law][0] for law in timer.laws}
             role = RANDOM

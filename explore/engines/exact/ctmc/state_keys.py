@@ -71,7 +71,7 @@ def count_twins(m: StateSpace) -> None:
         m.timer_copies[timer] = 1
     for family in range(m.families):
         copies, width, fields = m.family_copies[family], m.family_width[family], m.first_family_field[family]
-        leader, m.twins[0] = 0, 1
+        leader, m.twins[0], m.twin_leader[0] = 0, 1, 0
         for copy in range(1, copies):
             m.twins[copy], own = 0, fields + copy * width
             if _compare(m, fields + leader * width, own, width):
@@ -79,6 +79,10 @@ def count_twins(m: StateSpace) -> None:
                 while leader < copy and (m.twins[leader] == 0 or _compare(m, fields + leader * width, own, width)):
                     leader += 1
             m.twins[leader] += 1
+            m.twin_leader[copy] = leader
+        for row in range(m.first_family_struck[family], m.first_family_struck[family + 1], copies):
+            for copy in range(copies):
+                m.struck_twin[m.family_struck[row + copy]] = 1 + m.family_struck[row + m.twin_leader[copy]]
         first = m.first_family_timer[family]
         timers = (m.first_family_timer[family + 1] - first) // copies
         for timer in range(first, first + timers):

@@ -89,6 +89,8 @@ class _Lumping(Record):
     family_field: Ints = given("first_family_field[-1]")
     first_family_timer: Ints = given("families + 1")
     family_timer: Ints = given("first_family_timer[-1]")
+    first_family_struck: Ints = given("families + 1")
+    family_struck: Ints = given("first_family_struck[-1]")  # a row of `struck` entries for each cause with one a copy
     seated: int
     seated_switch: Ints = given("seated")  # the switches whose members are lumped, and so say which place they hold
     seated_by_place: Ints = given("seated")  # or only whether they hold one and are up
@@ -96,6 +98,7 @@ class _Lumping(Record):
     field_copy: Ints = given("key_fields")  # the latest position of a copy that has it, in any family
     last_unsorted: int = 0  # no copy past this position has changed since all were in order
     twins: Ints = scratch("max(family_copies, default=0)")
+    twin_leader: Ints = scratch("max(family_copies, default=0)")
     timer_copies: Ints = scratch("timers", 1)
 
 

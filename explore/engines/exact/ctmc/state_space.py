@@ -7,10 +7,11 @@ of Erlang timers, and figures that only the key needs.
 from components.analysis.counters import FAR
 from explore.engines.exact.ctmc.state_keys import count_twins, pack_key, pack_state, read_key, unpack
 from explore.engines.exact.ctmc.state_record import StateSpace
+from explore.engines.kernel.chances import next_branch
 from explore.engines.kernel.jit.compiler import inline
 from explore.engines.kernel.jit.records import Ints
 from explore.engines.kernel.machine import NONE, RESTARTED, TRANSITION
-from explore.engines.kernel.step import derive, fire, next_branch, start, timer_law
+from explore.engines.kernel.step import derive, fire, start, timer_law
 
 # How an exploration stops.
 GOING, COMPLETE, PAUSED, FULL, FAULTY, NOT_MARKOV, RUNAWAY, OVERLAPPING, INTERRUPTED = range(9)

@@ -113,6 +113,10 @@ class CtmcPart(Part):
     def recurrent_classes(self) -> RecurrentClasses:
         return self.solution.recurrent_classes
 
+    @property
+    def sudden_moves(self) -> frozenset[Move]:
+        return frozenset(self.chain.tick_moves) if self.complete or not self.chain.ticks else self.moves
+
     def signal(self, query: Query, inputs: Sequence[Signal]) -> Signal:
         return self.solution.signal(query)
 

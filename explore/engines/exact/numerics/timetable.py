@@ -43,6 +43,10 @@ class Clock:
         return position + 1 if position + 1 < len(self.waits) or self.again is None else self.again
 
 
+def ticking_from(first: float, period: float) -> Clock:
+    return Clock((period,)) if first == period else Clock((first, period), again=1)
+
+
 @dataclass(frozen=True)
 class Stretch:
     """An interval in which no clock ticks, which may be empty, and the tick that ends it."""

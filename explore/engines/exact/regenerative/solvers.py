@@ -58,10 +58,12 @@ def graced_module(planner: Planner, module: int) -> set[int] | None:
     if group is None or group.grace is None or not group.grace.time:
         return None
     items = graph.closure([module])
-    if any(module in graph.needs.get(item, ()) for item in items - {graph.shock + module}):
+    causes = enumerate(planner.model.common_causes, graph.shock)
+    shocks = {item for item, cause in causes if cause.group == module}
+    if any(module in graph.needs.get(item, ()) for item in items - shocks):
         return None
     # At one instant a phase goes first. So may an inner grace, which conditions can turn into the end of an outage.
-    model, others = planner.model, items - {module, graph.inner + module, graph.shock + module}
+    model, others = planner.model, items - {module, graph.inner + module} - shocks
     if graph.cycle in items and any(isinstance(phase.time, Const) for phase in model.mission.cycle):
         return None
     used = features(graph.records(others))

@@ -21,6 +21,7 @@ class _EventCalendar(Record):
     """When each timer is due, and how far it has aged. Ages are standard ones."""
 
     period: Reals = given("timers")
+    first_tick: Reals = given("timers")
     ordinary: Ints = given("timers")  # neither periodic, nor cyclic, nor the cycle's own
     leaf_of: Ints = given("timers")  # the failure and the repair of a plain element share a leaf
     # While nothing observes a fixed cycle it has no timer, and `cyclic` timers look ahead through its phases.

@@ -34,8 +34,7 @@ class Classes:
         self._model, self._orbits = tables.model, orbits
         self.slots = [self._class(slot_owner(tables, n), slot.kind.name) for n, slot in enumerate(tables.slots)]
         self.timers = [
-            self._class(timer_owner(tables, number), (timer.kind, timer.part if timer.kind == codes.TRANSITION else 0))
-            for number, timer in enumerate(tables.timers)
+            self._class(timer_owner(tables, number), timer.role) for number, timer in enumerate(tables.timers)
         ]
 
     def _class(self, owner: tuple[str, int], role: object) -> tuple[int, int]:

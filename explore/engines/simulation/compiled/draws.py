@@ -112,8 +112,9 @@ def _draw_block(run: HistoryBatch, timer: int, shape: int) -> None:
             ages[at] = ORIGIN + STEPS * log(ages[at] + math.sqrt(ages[at] * ages[at] + 1))
         for at in range(begin, end):
             ages[at] = interpolate(run, run.first_point[shape], ages[at])
+    location = run.shape_location[shape]
     for at in range(begin, end):
-        ages[at] = exp(ages[at])
+        ages[at] = location + exp(ages[at])
 
 
 @inline

@@ -109,7 +109,7 @@ def reschedule(run: HistoryBatch, timer: int, restarted: bool) -> None:
     run.law_now[timer] = law
     run.since[timer] = run.now
     if law != NONE:
-        due = _next_multiple(run, timer) if run.period[timer] > 0 else _due(run, timer, law, biased)
+        due = _next_tick(run, timer) if run.period[timer] > 0 else _due(run, timer, law, biased)
         enter(run, timer, unless_closing(run, timer, due))
     elif run.leaf_timer[run.leaf_of[timer]] == timer:
         enter(run, timer, math.inf)
@@ -237,12 +237,12 @@ def run_out_after(run: HistoryBatch, timer: int, hazard: float, more: float) -> 
     enter(run, timer, due)
 
 
-def _next_multiple(run: HistoryBatch, timer: int) -> float:
-    period, margin = run.period[timer], slack(run, run.now)
-    passed = (run.now + margin) // period
-    if passed >= 1 and run.now - passed * period <= margin and run.latest_timer < timer:
+def _next_tick(run: HistoryBatch, timer: int) -> float:
+    first, period, margin = run.first_tick[timer], run.period[timer], slack(run, run.now)
+    latest = (run.now + margin - first) // period
+    if latest >= 0 and run.now - (first + latest * period) <= margin and run.latest_timer < timer:
         return run.now
-    return (passed + 1) * period
+    return first + max(latest + 1, 0) * period
 
 
 def _set_speeds(run: HistoryBatch, timer: int) -> int:

@@ -22,6 +22,8 @@ _MOST_BANDS = 6
 _PLAIN_TICKS = 16
 
 Payoff = Literal["downtime", "uptime", "failures", "down_at_end"]
+_AT_END: tuple[Payoff, ...] = ("down_at_end",)
+_COUNTED: tuple[Payoff, ...] = ("failures",)
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,10 @@ def goals(program: Program, purpose: Purpose, measures: set[str], plan: Callable
     mission, bases = program.model.mission.time, set(map(base, measures))
     if purpose == "reliability":
         yield Goal(Question(mission, stop_at_failure=True), mission, ("failures",))
-    elif purpose == "mission" and "point_availability" in bases:
-        yield Goal(Question(mission), mission, ("downtime", "down_at_end"), band_ends=_band_ends(program))
     elif purpose == "mission":
-        yield Goal(Question(mission), mission, ("downtime",))
+        at_end, counted = "point_availability" in bases, "failures" in bases
+        payoffs: tuple[Payoff, ...] = ("downtime", *_AT_END * at_end, *_COUNTED * counted)
+        yield Goal(Question(mission), mission, payoffs, band_ends=_band_ends(program) if at_end else ())
     elif purpose == "mttf":
         # A rule may leave a mark for ever, unless the starting state is known to recur.
         cycles, has_rules = regeneration_cycles(program), bool(program.model.rules)
@@ -83,7 +85,7 @@ def goals(program: Program, purpose: Purpose, measures: set[str], plan: Callable
             )
     else:
         window = plan()
-        payoffs: tuple[Payoff, ...] = ("downtime",) if bases == {"availability"} else ("downtime", "failures")
+        payoffs = ("downtime",) if bases == {"availability"} else ("downtime", "failures")
         if _settles_alike(program.model) and not window.doubt.reason and (cycles := regeneration_cycles(program)):
             yield Goal(
                 replace(cycles, stop_at_failure=False),
@@ -96,7 +98,9 @@ def goals(program: Program, purpose: Purpose, measures: set[str], plan: Callable
 
 
 def _settles_alike(model: Model) -> bool:
-    """Whether no switch wears out, and no pooled spare can stay for good with one group."""
+    """Whether nothing is drawn once for all at the start, no switch wears out, and no group can keep a pooled spare."""
+    if any(element.failure_probability for element in model.elements.values()):
+        return False
     claims = Counter(member for standby in model.standbys.values() for member in standby.members)
     return max(claims.values(), default=0) <= 1 and not any(each.switch.cycles for each in model.standbys.values())
 

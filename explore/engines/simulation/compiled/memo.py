@@ -246,7 +246,8 @@ def note_step(run: HistoryBatch, timer: int, key: int, is_quiet: bool) -> None:
     if run.error or run.choices > MOST_CHOICES:
         return
     for choice in range(run.choices):
-        if run.outcomes[choice] & 1 != (run.chance[run.outcomes[choice] >> 1] > 0.5):
+        outcome = run.outcomes[choice]
+        if outcome == NONE or outcome & 1 != (run.chance[outcome >> 1] > 0.5):
             return
     step = _FIRST_STEP + memo[_USED]
     _note_timers(run, step)

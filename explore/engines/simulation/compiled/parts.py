@@ -64,7 +64,6 @@ class _Partition:
         # A step also changes the waiting and the pins of nodes to which they do not matter.
         for node in range(len(model.nodes)):
             yield node, graph.inner + node
-            yield node, graph.shock + node
             yield from ((node, need) for need in graph.mode_needs(node))
 
     def _leader(self, item: int) -> int:

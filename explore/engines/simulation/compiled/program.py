@@ -72,7 +72,11 @@ class Program:
         # For each timer, the laws that it can meet. NONE is among them if it can stand still in its state.
         self.laws_met = [self._laws_met(timer) for timer in range(len(tables.timers))]
         fixed = [law.value for law in tables.laws if isinstance(law, Const)]
-        streams = [*(timer.name for timer in tables.timers), *tables.chances, "the strategy"]
+        streams = [
+            *(timer.name for timer in tables.timers),
+            *(chance.name for chance in tables.chances),
+            "the strategy",
+        ]
         fields |= self._cycle_fields() | self._quick_fields(fields["law_scale"])
         fields |= part_fields(tables, has_cycle=bool(model.mission.cycle) and fields["silent_timer"] == NONE)
         fields |= {
@@ -83,6 +87,7 @@ class Program:
             "memo_words": 0,
             "memo": (),
             "period": [timer.period for timer in tables.timers],
+            "first_tick": [timer.first for timer in tables.timers],
             "tie_share": 1e-12 if fixed else 0.0,
             # Late in a very long life, rounding must not swallow the difference between two short times.
             "tie_limit": 1e-4 * min((time for time in fixed if time > 0), default=1.0) if fixed else 0.0,
@@ -96,19 +101,27 @@ class Program:
         self.memos = Memos(wanted=not all(fields["quick"]))
 
     def _laws_met(self, number: int) -> set[int]:
-        model, timer, fields = self.model, self.tables.timers[number], self.tables.fields
+        timer, fields = self.tables.timers[number], self.tables.fields
         if timer.kind not in (codes.TRANSITION, codes.SHOCK):
             return set(timer.laws)
-        modes, stands = set(fields["phase_mode"]), False
-        for node in model.groups[timer.index].inputs if timer.kind == codes.SHOCK else [timer.index]:
-            reserves = {model.reserves.get(above) for above in model.lineage(node)}
-            stands |= Reserve.COLD in reserves
-            if fields["pin_slot"][node] != NONE:
-                modes |= set(range(len(model.modes)))
-            elif Reserve.WARM in reserves and modes != {STORAGE}:
-                modes.add(STANDBY)
-        laws = {fields["timer_laws"][fields["first_timer_law"][number] + mode] for mode in modes}
-        return laws | {NONE} if stands else laws
+        if timer.kind == codes.TRANSITION:
+            return self._laws_of(timer.index, fields["first_timer_law"][number])
+        cause = fields["timer_subject"][number]
+        entries = range(fields["first_struck"][cause], fields["first_struck"][cause + 1])
+        return set().union(*(self._laws_of(fields["struck"][entry], fields["struck_laws"][entry]) for entry in entries))
+
+    def _laws_of(self, element: int, first: int) -> set[int]:
+        """Those of a table by speed and mode that the element can come to."""
+        model, fields = self.model, self.tables.fields
+        modes, reserves = set(fields["phase_mode"]), {model.reserves.get(above) for above in model.lineage(element)}
+        if fields["pin_slot"][element] != NONE:
+            modes = set(range(len(model.modes)))
+        elif Reserve.WARM in reserves and modes != {STORAGE}:
+            modes.add(STANDBY)
+        pacers = fields["pacer_of"][fields["first_pacer"][element] : fields["first_pacer"][element + 1]]
+        end = first + len(model.modes) * math.prod(fields["speed_count"][pacer] for pacer in pacers)
+        laws = {law for mode in modes for law in fields["timer_laws"][first + mode : end : len(model.modes)]}
+        return laws | {NONE} if Reserve.COLD in reserves else laws
 
     def _cycle_fields(self) -> dict[str, Any]:
         """A fixed cycle needs no events if no condition reads it, and all that it changes is the pace of ageing."""
@@ -126,6 +139,8 @@ class Program:
             and model.mission.period > 0
             and fields["first_link"][mode_slot] == fields["first_link"][mode_slot + 1]
             and all(slot == NONE for slot in fields["mode_slot"])
+            # What such a cause takes of a failure is decided as it happens, by the mode.
+            and all(len(set(own)) == 1 for cause in model.common_causes if cause.group is None for own in cause.rates)
         )
         followers = set(fields["follower"])
         for number, timer in enumerate(timers):
@@ -153,6 +168,7 @@ class Program:
                 continue
             new_leaf[numbers[-1]] = int(len(numbers) == 1)
             simple = element.upkeep.hidden == 0 and fields["queue_of"][index] == NONE
+            simple &= fields["first_included"][index] == fields["first_included"][index + 1]
             simple &= not is_acted_on(self.tables, fields["first_up"] + index)  # the memo is the faster then
             for number, other in zip(numbers, reversed(numbers), strict=True):
                 quick[number] = simple and all(only_law[each] != NONE for each in numbers)

@@ -22,7 +22,7 @@ def regeneration_cycles(program: Program) -> Question | None:
     tables, model = program.tables, program.model
     machine = Machine.of(tables)
     start(machine)
-    if machine.choices or machine.error:
+    if machine.choices or machine.error or any(timer.first > timer.period for timer in tables.timers):
         return None
     periods = [timer.period for timer in tables.timers if timer.period]
     fixed_cycle = model.mission.has_fixed_times

@@ -125,6 +125,7 @@ class CompiledSampler:
             events,
             weights * np.asarray(run.downtime),
             weights * (np.asarray(run.last_outage) >= 0) * self.watches_end,
+            weights * np.asarray(run.failures),
             levels,
             np.reshape(np.asarray(run.curve_sums), (2, -1)) if watch.curve_times else None,
             np.reshape(np.asarray(run.node_sums), (-1, NODE_COLUMNS)) if watch.statistics else None,

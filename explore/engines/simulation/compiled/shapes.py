@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from components.model.laws import Const, Exponential, Floats, Law, Uniform, Weibull
+from components.model.laws import Const, Exponential, Floats, Law, Shifted, Uniform, Weibull
 from explore.engines.kernel.jit.compiler import inline
 from explore.engines.kernel.jit.records import Ints, Reals, Record, given
 
@@ -36,6 +36,7 @@ class LawShapes(Record):
     shapes: int
     shape_form: Ints = given("shapes")
     shape_parameter: Reals = given("shapes")
+    shape_location: Reals = given("shapes")  # the standard age at which its form begins
     first_point: Ints = given("shapes")
     shape_tables: int
     log_age: Reals = given(f"{_POINTS} * shape_tables")
@@ -63,7 +64,10 @@ def shape_fields(laws: Sequence[Law]) -> dict[str, Any]:
     law_shape = [numbers.setdefault(shape, len(numbers)) for shape, _ in standards]
     forms, parameters, starts = [EXPONENTIAL, FIXED], [0.0, 0.0], [0, 0]
     tables: list[Floats] = []
+    locations = [shape.location if isinstance(shape, Shifted) else 0.0 for shape in numbers]
     for shape in list(numbers)[len(forms) :]:
+        if isinstance(shape, Shifted):
+            shape = Weibull(1.0, 1.0) if isinstance(shape.law, Exponential) else shape.law
         starts.append(len(tables) * _POINTS)
         parameters.append(shape.shape if isinstance(shape, Weibull) else shape.min if isinstance(shape, Uniform) else 0)
         forms.append(WEIBULL if isinstance(shape, Weibull) else UNIFORM if isinstance(shape, Uniform) else TABULATED)
@@ -77,6 +81,7 @@ def shape_fields(laws: Sequence[Law]) -> dict[str, Any]:
         "law_scale": [scale for _, scale in standards],
         "shape_form": forms,
         "shape_parameter": parameters,
+        "shape_location": locations,
         "first_point": starts,
         "log_age": np.concatenate([[], *tables]),
     }
@@ -95,7 +100,7 @@ def interpolate(shapes: LawShapes, first: int, position: float) -> float:
 @inline
 def age_at(shapes: LawShapes, shape: int, hazard: float) -> float:
     """The standard age by which that hazard has accumulated."""
-    return hazard if shape == EXPONENTIAL else _other_age_at(shapes, shape, hazard)
+    return hazard if shape == EXPONENTIAL else shapes.shape_location[shape] + _other_age_at(shapes, shape, hazard)
 
 
 def _other_age_at(shapes: LawShapes, shape: int, hazard: float) -> float:
@@ -113,6 +118,7 @@ def _other_age_at(shapes: LawShapes, shape: int, hazard: float) -> float:
 def hazard_at(shapes: LawShapes, shape: int, age: float) -> float:
     """The inverse of `age_at`, for any shape but FIXED."""
     form, parameter = shapes.shape_form[shape], shapes.shape_parameter[shape]
+    age = max(age - shapes.shape_location[shape], 0.0)
     if form == EXPONENTIAL or age == 0:
         return age
     if form == WEIBULL:

@@ -117,11 +117,13 @@ class _Probe:
         mending = [law.expectation for timer, law in own if timer.kind in (codes.REPAIR, codes.DELIVERY)]
         # Ages are compared too weakly to show wear before a life has had the time to run out.
         lives = [law.expectation for timer, law in own if timer.kind == codes.TRANSITION and erlang(law)[0] != 1]
-        self.shortest_lag = max([min(means), *mending, *lives])
+        # Both starts wait alike for a late first inspection, so they would agree before it.
+        late = [timer.first for timer in tables.timers if timer.first > timer.period]
+        self.shortest_lag = max([min(means), *mending, *lives, *late])
         # Bounded times cannot be shaken, so elements that have no others would keep in step from both starts.
         kinds = {element.path: {*map(type, element.laws), type(element.repair)} for element in model.elements.values()}
         self.drifting = {path for path, own in kinds.items() if own - {Const, type(None)} == {Uniform}}
-        self.longest_wait = max([*self.means, model.mission.period, *(timer.period for timer in tables.timers)])
+        self.longest_wait = max([*self.means, model.mission.period, *late, *(timer.period for timer in tables.timers)])
 
     def _run(self, kinds: Floats, lengths: Floats, means: Floats) -> HistoryBatch:
         """Each has a row for each history, and a column for each leg."""

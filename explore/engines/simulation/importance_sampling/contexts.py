@@ -15,7 +15,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 from components.analysis.dependence import Dependence
@@ -185,18 +184,12 @@ class _Finder:
 
     def _uncertain(self) -> Iterator[tuple[int, tuple[str, int]]]:
         """The chances that can go either way, and whose they are."""
-        fields, model = self.tables.fields, self.model
-        owners = [("node", index) for index in (*model.switching, *model.elements)]
-        owners += [("rule", rule) for rule in range(len(model.rules))]
-        shocks = [index for index, group in model.groups.items() if group.shock]
-        spans = zip(shocks, pairwise(fields["first_share"]), strict=True)
-        owners += [("node", index) for index, span in spans for _ in range(*span)]
-        chances = [chance for name in ("switch", "hidden", "rule", "shock") for chance in fields[f"{name}_chance"]]
-        return (pair for pair in zip(chances, owners, strict=True) if 0 < fields["chance"][pair[0]] < 1)
+        chances = enumerate(zip(self.tables.chances, self.tables.fields["chance"], strict=True))
+        return ((number, chance.owner) for number, (chance, probability) in chances if 0 < probability < 1)
 
     def contexts(self) -> Contexts:
         keys = [
-            _key(self._place_of(thing), timer.kind, timer.part if timer.kind == codes.TRANSITION else 0)
+            _key(self._place_of(thing), *timer.role)
             for timer, thing in zip(self.tables.timers, self.things, strict=True)
         ]
         scope_of = self._number_scopes(keys)

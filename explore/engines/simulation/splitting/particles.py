@@ -16,10 +16,11 @@ No law is changed and no weight is above 1. Any windows give unbiased sums, whic
 
 import math
 
+from explore.engines.kernel.chances import next_branch
 from explore.engines.kernel.jit.compiler import inline
 from explore.engines.kernel.machine import NONE, RESTARTED, TOO_MANY_CHOICES, UNTOUCHED
 from explore.engines.kernel.random_streams import uniform
-from explore.engines.kernel.step import fire, next_branch, start
+from explore.engines.kernel.step import fire, start
 from explore.engines.simulation.compiled.batch import CUT_SHORT
 from explore.engines.simulation.compiled.event_calendar import (
     catch_up,

@@ -81,7 +81,7 @@ class SplittingSampler:
         down_at = np.reshape(np.asarray(run.curve_sums), (2, -1)) if watch.curve_times else None
         # Windows that were not set for the mission's end give it wild weights, which are not to pass for a warning.
         at_end = scored[:, DOWN_AT_END] * ("down_at_end" in self.goal.payoffs)
-        found = Missions(run.work, self._downtime(scored), at_end, down_at=down_at)
+        found = Missions(run.work, self._downtime(scored), at_end, scored[:, FAILURES], down_at=down_at)
         if not (watch.levels or watch.statistics):
             return found
         extras = self.extras.missions(first, count, replace(watch, curve_times=()))

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from components.model.core import Model
+from components.model.laws import Floats
 from components.model.measures import MEASURES, Reward, family
 from components.text import Text
 from explore.engines.answers import Answer, NodeStatistics, Request
@@ -30,7 +31,7 @@ _TOLERATED = 0.05  # a share that may be missing from a figure, with room in its
 def _missions(sampler: Sampler, watch: Watch, batch: Batch) -> Sums:
     missions = sampler.missions(*batch, watch)
     added = {
-        "sets": deal(batch[0], missions.downtime, missions.down_at_end),
+        "sets": deal(batch[0], missions.downtime, missions.down_at_end, missions.failures),
         "levels": missions.levels,
         "down_at": missions.down_at,
         "nodes": missions.nodes,
@@ -71,7 +72,7 @@ class MissionEstimator(Estimator):
         return _with_unseen_outages(self, float(self.sums.added["sets"][1].sum()), self.model.mission.time / 2)
 
     def _figures(self) -> dict[str, Figure]:
-        counts, downtime, down_at_end = self.sums.added["sets"]
+        counts, downtime, down_at_end, failures = self.sums.added["sets"]
         time = self.model.mission.time
         mean = Statistic.ratio(downtime / time, counts, counts).probability()
         if not self.sampler.weighted:
@@ -79,7 +80,14 @@ class MissionEstimator(Estimator):
         return {
             "mean_availability": mean.opposite(),
             "point_availability": chance(down_at_end, counts, self.sampler.weighted).opposite(),
+            "failures": self._failures(failures, counts),
         }
+
+    def _failures(self, failures: Floats, counts: Floats) -> Figure:
+        if failures.any():
+            return Statistic.ratio(failures, counts, counts).positive()
+        # With none seen, the chance of one is bounded. Nothing tells how many would follow it.
+        return Figure(0.0, 0.0, UNSEEN / self.sums.histories)
 
     def _chances(self, name: str) -> list[Figure]:
         moments = self.sums.added[name].T.tolist()

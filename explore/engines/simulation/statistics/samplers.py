@@ -52,6 +52,7 @@ class Missions:
     events: int
     downtime: Floats  # hours, for each history
     down_at_end: Floats  # for each history
+    failures: Floats  # for each history
     # The rest are summed over the batch. In the first two, row 0 has the sums and row 1 the sums of squares.
     levels: Floats | None = None  # a column for each level of each group, in the model's order: it holds at the end
     down_at: Floats | None = None  # a column for each of `curve_times`: the system is down then

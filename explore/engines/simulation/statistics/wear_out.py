@@ -21,7 +21,7 @@ def aged(model: Model) -> Model:
     nodes, lost, entangled = list(model.nodes), lost_elements(model), _entangled(symmetry)
     for index in lost.keys() - entangled:
         element = model.elements[index]
-        if len(element.states) - len(lost[index]) == 1:
+        if len(element.states) - len(lost[index]) == 1 and not element.failure_probability:
             nodes[index] = replace(element, down=frozenset(range(len(element.states))), transitions=(), upkeep=None)
     read = _read(model)
     for index, standby in model.standbys.items():
@@ -42,7 +42,7 @@ def _read(model: Model) -> set[int]:
 def _entangled(symmetry: Symmetry) -> set[int]:
     """The elements whose failures may leave a mark for ever, on a rule or on who holds a place."""
     model = symmetry.model
-    found = _read(model) | {member for group in model.groups.values() if group.shock for member in group.inputs}
+    found = _read(model) | model.causes_of.keys()
     claims = Counter(member for standby in model.standbys.values() for member in standby.members)
     for index, standby in model.standbys.items():
         beneath = model.beneath([index])
@@ -58,7 +58,7 @@ def _entangled(symmetry: Symmetry) -> set[int]:
 
 def _mean_outage(model: Model, upkeep: Upkeep) -> float:
     """Roughly, and with no queue."""
-    hours = (upkeep.repair.expectation if upkeep.repair else 0) + upkeep.hidden * (upkeep.inspection or 0) / 2
+    hours = (upkeep.repair.expectation if upkeep.repair else 0) + upkeep.hidden * upkeep.time_hidden(for_ever=0)
     if upkeep.stock is not None:
         stock = model.stocks[upkeep.stock]
         hours += (stock.lead_time.expectation if stock.lead_time else 0) + (stock.refill_every or 0)
@@ -83,7 +83,7 @@ def unseen_downtime(model: Model, hours: float, longest: float = math.inf) -> fl
     for index in model.elements.keys() & reachable([model.system], partial(_needed, model)):
         element = model.elements[index]
         if element.upkeep is not None:
-            rate = sum(_mean_rate(model, step) for step in element.transitions)
+            rate = model.speeds(index)[0] * sum(_mean_rate(model, step) for step in element.transitions)
             outage = _mean_outage(model, element.upkeep) if always_repaired(model, element) else math.inf
             share += rate * min(outage, longest, hours) * math.exp(-rate * hours / 3)
     return share

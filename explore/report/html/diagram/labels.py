@@ -19,7 +19,7 @@ from components.model.conditions import (
     Number,
     Up,
 )
-from components.model.core import Element, Group, Model, Network, Reserve, Standby, Vote, within
+from components.model.core import Element, Group, Inspection, Model, Network, Reserve, Standby, Vote, within
 from components.model.laws import Const, Exponential, Law, Shifted
 from components.text import Text
 from explore.report.html.diagram.shapes import Label
@@ -52,6 +52,15 @@ def _share(share: float) -> Figure:
     return Figure("<0.1%") if 0 < share < 0.001 else percent(share, 2)
 
 
+def _inspection(test: Inspection) -> Text:
+    text = Text("inspected every {time}", time=_time(test.every))
+    if test.first != test.every:
+        text = Text("{inspection}, first at {time}", inspection=text, time=_time(test.first))
+    if test.coverage < 1:
+        text = Text("{inspection}, finding {share}", inspection=text, share=_share(test.coverage))
+    return text
+
+
 class Labels:
     """`importance` is by node, from 0 to 1, and may leave any out."""
 
@@ -59,6 +68,7 @@ class Labels:
         self._model = model
         self._importance = importance
         self._say = say
+        self._causes = {cause.group: cause for cause in model.common_causes}
         self._rules = Counter(rule.group for rule in model.rules)
 
     def name(self, index: int) -> str:
@@ -69,8 +79,10 @@ class Labels:
 
     def label(self, index: int, *extra: str, copies: int = 1, repeated: bool = False, link: str | None = None) -> Label:
         node = self._model.nodes[index]
-        facts = self._element_facts(node) if isinstance(node, Element) else self._group_facts(index, node)
+        facts = self._element_facts(index, node) if isinstance(node, Element) else self._group_facts(index, node)
         notes = [self._say(fact) for fact in facts]
+        if node.stress != 1:
+            notes.append(self._say(Text("stress ×{factor}", factor=number(node.stress, 3))))
         if node.shared and node.owner is not None:
             notes.append(self._say(Text("shared within {group}", group=self._model.nodes[node.owner].block)))
         elif node.shared:
@@ -87,7 +99,7 @@ class Labels:
         tooltip = "\n".join([node.path, *notes, *details])
         return Label(name, notes, tooltip, style, node.shared or repeated, copies > 1, link)
 
-    def _element_facts(self, element: Element) -> Iterator[str]:
+    def _element_facts(self, index: int, element: Element) -> Iterator[str]:
         upkeep = element.upkeep
         if upkeep is None:
             yield Text("states: {count}", count=len(element.states))
@@ -105,6 +117,11 @@ class Labels:
             yield Text("spares: {name}", name=self._model.stocks[upkeep.stock].name)
         if upkeep.hidden:
             yield Text("{share} hidden", share=_share(upkeep.hidden))
+        if element.fails_to_start:
+            yield Text("fails to start: {share}", share=_share(element.fails_to_start))
+        for cause in (self._model.common_causes[own] for own in self._model.causes_of.get(index, ())):
+            if cause.group is None:
+                yield Text("common cause: {name}", name=cause.name)
 
     def _group_facts(self, index: int, group: Group) -> Iterator[str]:
         match group.structure:
@@ -125,8 +142,12 @@ class Labels:
                     yield Text("switchovers: at most {count}", count=switch.cycles)
             case Network():
                 yield Text("network")
-        if group.shock:
-            yield Text("common cause, {rate}", rate=_rate(max(group.shock)))
+        if cause := self._causes.get(index):
+            yield Text("common cause, {rate}", rate=_rate(cause.intensity * max(cause.rates[0])))
+        if group.load_sharing:
+            yield Text("shared load, up to ×{factor}", factor=number(max(group.load_sharing), 3))
+        if group.stops_when_down:
+            yield Text("stops when down")
         if group.grace and group.grace.per:
             yield Text("grace {time} per {per}", time=_time(group.grace.time), per=_time(group.grace.per))
         elif group.grace:
@@ -153,8 +174,7 @@ class Labels:
             yield Text("repair takes {time}", time=_duration(node.upkeep.repair))
         elif node.upkeep:
             yield Text("not repaired")
-        if node.upkeep and node.upkeep.inspection:
-            yield Text("inspected every {time}", time=_time(node.upkeep.inspection))
+        yield from map(_inspection, node.upkeep.inspections if node.upkeep else ())
 
     def _law(self, law: Law) -> str:
         if isinstance(law, Exponential):

@@ -55,7 +55,7 @@ def _views(curves: dict[str, Curve], model: Model) -> list[_CurveView]:
     # Without repair, availability only repeats reliability.
     if down is not None and not (failure is not None and _same(failure, down)):
         caption = Text("The chance that the system is up at each time, whether or not it has failed before.")
-        if any(element.upkeep and element.upkeep.inspection for element in model.elements.values()):
+        if any(element.upkeep and element.upkeep.inspections for element in model.elements.values()):
             caption = Text("{caption} Swings between inspections may be too quick for the curve.", caption=caption)
         views.append(_CurveView(down, Text("Availability over time"), caption, "point_availability", complement=True))
     if rate is not None and np.isfinite(rate.value).any():

@@ -8,8 +8,9 @@ import pytest
 
 from explore.design import load
 from explore.engines.kernel import machine as codes
+from explore.engines.kernel.chances import next_branch
 from explore.engines.kernel.machine import NONE, Machine
-from explore.engines.kernel.step import derive, fire, next_branch, start, timer_law
+from explore.engines.kernel.step import derive, fire, start, timer_law
 from explore.engines.kernel.tables import SlotKind, build_tables
 from tests.random_designs import random_design
 

@@ -52,7 +52,7 @@ class Drawn:
 
     def missions(self, first, count, watch):
         lives = self.lives(first, count, T)
-        return Missions(count, (T - lives.time) * lives.failed, lives.failed)
+        return Missions(count, (T - lives.time) * lives.failed, lives.failed, lives.failed)
 
     def stretches(self, first, starts, length):
         """Cycles of 100 h up, and down for 1 h or, one time in twenty, for 21 h."""
