@@ -1,4 +1,4 @@
-"""From a user's file to text: UTF-8, UTF-16 or Windows-1251, with any line ends."""
+"""From a user's file to text: UTF-8, UTF-16, Windows-1251 or what XML declares, with any line ends."""
 
 import codecs
 import re
@@ -92,6 +92,15 @@ def _looks_cyrillic(text: str) -> bool:
     return 8 * len(rare) <= len(re.findall("[^\x00-\x7f]", text))
 
 
+def _declared(data: bytes) -> str | None:
+    """The encoding that an XML file names, if it is a known one."""
+    found = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""", data)
+    with suppress(LookupError, ValueError):
+        if found and b"<?xml".decode(name := found[1].decode()) == "<?xml":
+            return name
+    return None
+
+
 def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -103,6 +112,8 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
+        if declared := _declared(data):
+            return declared
         # Text in Windows-1251 is almost never valid UTF-8, so a file with much of that is damaged UTF-8.
         text = data.decode("utf-8", "replace")
         damaged = text.count("\ufffd")

@@ -276,3 +276,10 @@ def test_a_doctype_labels_and_the_entities_of_xml_itself_are_let_be(model):
     label = "<label>R&amp;D &#955;</label><!-- &c; -->"
     before = '\n<?xml version="1.0" encoding="UTF-16"?>\n<!DOCTYPE opsa-mef SYSTEM "absent.dtd">'
     assert down_at(model("x", define("basic-event", "x", label, 0.5), before=before), 1) == 0.5
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("ISO-8859-1", "pompe_à_eau"), ("GBK", "水泵"), ("UTF-16", "насос")])
+def test_a_file_is_read_in_the_encoding_that_it_declares(model, encoding, name):
+    path = model(name, define("basic-event", name, 0.5), before=f'<?xml version="1.0" encoding="{encoding}"?>')
+    path.write_bytes(path.read_text(encoding="utf-8").encode(encoding))
+    assert name in load(path).resolved["blocks"]
