@@ -48,6 +48,7 @@ class _Prospects:
         equation = RenewalEquation.of_chances(kernel, outages.values[self.states], grace, floor)
         equation.extend(grace, slice(None))
         self._solution, self.edges, end = equation.solution, np.array(equation.edges), np.array([grace])
+        self.kinks = np.array(equation.kinks)
         widths = np.diff(np.minimum(self.edges, grace)) / grace
         values, errors = (
             np.vstack([own.at(end), widths @ own.series[:, 0]]) for own in (self._solution, equation.errors)
@@ -61,12 +62,14 @@ class _Prospects:
 class _WeighedPeriod(Period):
     """A timed period, whose chance of being down is that of staying so for θ."""
 
-    def __init__(self, whole: TimedPeriod, up: Floats, remainder: Remainder, lags: Floats) -> None:
-        """The remainder turns at the `lags` before each sharp length of the period."""
-        self._whole, self._up, self._remainder = whole, up > 0, remainder
-        self.entries, self.targets = whole.entries, whole.targets
-        self.edges = mesh(whole.end, whole.edges, np.subtract.outer(np.array(whole.sharp), lags))
-        self.sharp = (*whole.sharp, *(time - lags[0] for time in whole.sharp if time > lags[0]))
+    def __init__(self, process: Process, whole: TimedPeriod, prospects: _Prospects, grace: float, floor: float) -> None:
+        self._whole, self._up = whole, process.values[whole.race.states] == UP
+        self._remainder = Remainder(process, whole.race, grace, prospects, prospects.edges, floor)
+        self.entries, self.targets, self.sharp = whole.entries, whole.targets, whole.sharp
+        seams, turns = (
+            np.add.outer(np.array(whole.sharp), own[own < grace] - grace) for own in (prospects.edges, prospects.kinks)
+        )
+        self.edges, self.turns = mesh(whole.end, whole.edges, seams), tuple(turns[turns > 0].tolist())
 
     def at(self, ages: Floats) -> Floats:
         found, chances = self._whole.at(ages), self._whole.chances(ages)
@@ -94,9 +97,8 @@ class _WeighedProcess(RegenerativePart):
             if isinstance(period, ExponentialStay):
                 down = process.values[period.entries] == DOWN
                 period.rates[down, -FIGURES:-2] = prospects(np.array([grace]), period.entries[down])[0]
-            elif isinstance(period, TimedPeriod) and not (up := process.values[period.race.states] == UP).all():
-                remainder = Remainder(process, period.race, grace, prospects, prospects.edges, floor)
-                period = _WeighedPeriod(period, up, remainder, grace - prospects.edges[prospects.edges < grace])
+            elif isinstance(period, TimedPeriod) and (process.values[period.race.states] == DOWN).any():
+                period = _WeighedPeriod(process, period, prospects, grace, floor)
             found.append(period)
         return found
 

@@ -40,6 +40,7 @@ class Period(ABC):
     targets: Integers
     edges: Floats  # from 0 to its greatest length, with every jump and narrow peak of `at` between
     sharp: tuple[float, ...] = ()  # the lengths that it has with a chance, or at which their density jumps or peaks
+    turns: tuple[float, ...] = ()  # further ages at which its figures are not smooth
     error = 0.0  # relative
 
     @abstractmethod

@@ -51,6 +51,7 @@ class Kernel:
     densities: Piecewise  # a column for each pair
     atoms: Sequence[tuple[float, Floats]]  # a length, and its chance for each pair
     sharp: Floats  # as `Period.sharp`
+    turns: Floats  # as `Period.turns`
     lasting: Piecewise  # for each state, the chances that its period still lasts and is down, or up
     endless: Flags  # the states that have no period
 
@@ -114,6 +115,7 @@ def tabulate(
         Piecewise(fitted.edges, fitted.series[:, :, : firsts[-1]] / totals),
         [(time, own / totals) for time, own in atoms.items()],
         distinct(np.array([time for period in periods for time in period.sharp], dtype=float)),
+        np.array([time for period in periods for time in period.turns], dtype=float),
         lasting,
         endless,
     )
@@ -163,11 +165,12 @@ class RenewalEquation:
         if self.size > MOST_STATES:
             raise AccuracyError
         self.edges = [0.0]
+        self.kinks = [0.0]  # the edges that fixed times have put there
         # Of each solution, for each panel: its series, and its head as in `Piecewise.heads`.
         self._series = {terms: np.zeros((0, 2, TERMS, self.size, self.width)) for terms in (_TERMS, _FEWER_TERMS)}
         self._kernel_series = np.stack([kernel.densities.series, kernel.densities.heads], axis=1).swapaxes(2, 3)
         self._errors: list[Floats] = []
-        self._breaks = [*kernel.sharp.tolist(), *jumps]  # where the solution may jump or turn
+        self._breaks = [*kernel.sharp.tolist(), *jumps, *kernel.turns.tolist()]  # where the solution may jump or turn
         self._sums = np.equal.outer(np.arange(self.size), kernel.rows).astype(float)
         kernel_edges = kernel.densities.edges
         self._features = np.concatenate([(kernel_edges[1:] + kernel_edges[:-1]) / 2, jumps])
@@ -238,6 +241,7 @@ class RenewalEquation:
         self.edges.append(end)
         if broken or any(abs(time - end) <= 4 * SAME_INSTANT * end for time in breaks):
             self._breaks = breaks + (end + self.kernel.sharp).tolist()
+            self.kinks.append(end)
         growth = min(max(0.9 * excess ** (-1 / _TERMS), 1.0), 2.0) if 1e-4 < excess <= 1 else 3.0
         self._step = (end - start) * growth
 
