@@ -19,6 +19,7 @@ UNITS = {
 BRIDGE = [["in", "x", "a"], ["in", "y", "b"], ["x", "out", "c"], ["y", "out", "d"], ["x", "y", "e"], ["x", "z", "a"]]
 STATIC = {
     "one element": {"top": UNITS["b"]},
+    "first test": {"top": UNITS["e"] | {"inspection": {"every": 300, "first": 60}}},
     "vote": {"top": {"parallel": list("abcde"), "need": 3}},
     "copies": {"top": {"parallel": {"line": 3}, "need": 2}, "line": {"series": ["a", "d", "шина 1"]}}
     | {"шина 1": {"failure_rate": 1e-4, "shared": True}},

@@ -107,6 +107,8 @@ EXPRESSIONS = [
     (tag("GLM", 0.3, 1e-3, 2e-3, 70), glm(0.3, 1e-3, 2e-3, 70)),
     (tag("periodic-test", 1e-4, 300, 0, T), -math.expm1(-1e-4 * 100)),
     (tag("periodic-test", 1e-4, 250, 250, T), -math.expm1(-1e-4 * 250)),
+    (tag("periodic-test", 1e-4, 300, 50, T), -math.expm1(-1e-4 * 50)),
+    (tag("periodic-test", 1e-4, 300, 950, tag("mul", 2, T)), -math.expm1(-1e-4 * 150)),
     (tag("periodic-test", 1e-4, 300, 50, 500), -math.expm1(-1e-4 * 150)),
     (tag("sub", 1, tag("exp", tag("neg", 0.5)), 0.1), 0.9 - math.exp(-0.5)),
     (tag("div", tag("sqrt", tag("pow", 3, 4)), tag("max", 1, 20), tag("mean", 1, 3)), 9 / 40),
@@ -134,6 +136,7 @@ def test_an_expression_gives_its_probability(model, expression, expected):
     [
         *(expression for expression, _ in EXPRESSIONS[1:]),
         tag("periodic-test", 1e-3, 0.02, 300, 0, T),
+        tag("periodic-test", 1e-3, 0.02, 300, 70, T),
         tag("periodic-test", 1e-3, 0.02, 300, 50, 1000),
         tag("periodic-test", 1e-3, 1e-3, 300, 50, 1000),
     ],
