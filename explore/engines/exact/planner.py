@@ -100,10 +100,6 @@ class Planner:
     def _analyse(self, graph: Dependence) -> None:
         self.model, self.graph, self.modules = graph.model, graph, graph.modules(graph.model.system)
 
-    def like(self, model: Model) -> "Planner":
-        """A planner with the same solvers for another model, such as a changed copy of one module."""
-        return Planner(model, self.solvers, self.effort, self.reductions, self.chains)
-
     def once(self, key: Hashable, build: Callable[[], Part]) -> Part:
         """The part that all that is in `key` decides, built the first time that it is asked for."""
         if key not in self.alike:

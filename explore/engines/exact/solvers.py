@@ -233,6 +233,11 @@ def _priority_repair(planner: Planner, module: int, view: View) -> Part | None:
     return PriorityRepair.of(cut(planner.graph, module), planner.effort)
 
 
+def _never_restarted(planner: Planner, module: int, view: View) -> Part | None:
+    # Not by the planner's own solvers, which may remember modules by their numbers in its model.
+    return never_restarted(planner, module, view, SOLVERS)
+
+
 def _ctmc(planner: Planner, module: int, view: View) -> Part:
     submodel = cut(planner.graph, module)
     return planner.chain(submodel, view == View.FIRST_FAILURE or is_irreversible(submodel.model))
@@ -243,12 +248,12 @@ _PHASED = FRAME | STATIC_STRUCTURE | declare(InPhase="mode", Phase="mode time", 
 
 _SUSPENDED = FRAME | STATE_MACHINES | VOTES | declare(Upkeep="repair", Group="stops_when_down")
 
-SOLVERS = (
+SOLVERS: tuple[Solver, ...] = (
     Solver("closed form", _ANY, _LONE_ELEMENT, _lone_element, _closed_form),
     Solver("series bank", _ANY, FRAME | VOTES, _long_series, _banked_series, needs=("modules", "banking")),
     Solver("k out of n", _ANY, FRAME | VOTES, _independent_vote, _k_out_of_n),
     Solver("competing lifetimes", _FIRST, _LONE_ELEMENT | VOTES, _pooled_series, _competing_lifetimes),
-    Solver("never restarted", _ANY, CORE, stopping_module, never_restarted),
+    Solver("never restarted", _ANY, CORE, stopping_module, _never_restarted),
     Solver("suspended series", (View.LONG_RUN,), _SUSPENDED, stopping_module, suspended_series),
     Solver("phased mission", _FIRST, _PHASED, _phased_gates, _phased_mission),
     Solver("down for good", _FIRST, FRAME, _unrepaired_gate, _down_for_good),

@@ -1,6 +1,7 @@
 """Solvers for a module that stops when it is down, where that needs no chain."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from components.analysis.repairability import is_irreversible
@@ -9,7 +10,7 @@ from components.model.core import Upkeep, is_series
 from components.model.laws import Const
 from explore.engines.exact.combinatorial.closed_forms import Renewal
 from explore.engines.exact.parts import Part
-from explore.engines.exact.planner import Planner, View
+from explore.engines.exact.planner import Planner, Solver, View
 
 
 def stopping_module(planner: Planner, module: int) -> set[int] | None:
@@ -17,13 +18,15 @@ def stopping_module(planner: Planner, module: int) -> set[int] | None:
     return planner.graph.closure([module]) if group and group.stops_when_down and not group.grace else None
 
 
-def never_restarted(planner: Planner, module: int, view: View) -> Part | None:
+def never_restarted(planner: Planner, module: int, view: View, solvers: Sequence[Solver]) -> Part | None:
     """Stopping changes nothing up to the first failure, nor ever if the module stays down."""
     model = cut(planner.graph, module).model
     nodes = list(model.nodes)
     nodes[model.system] = replace(model.groups[model.system], stops_when_down=False)
     running = replace(model, nodes=tuple(nodes))
-    return planner.like(running).plan(view).root if view == View.FIRST_FAILURE or is_irreversible(running) else None
+    if view != View.FIRST_FAILURE and not is_irreversible(running):
+        return None
+    return Planner(running, solvers, planner.effort, planner.reductions, planner.chains).plan(view).root
 
 
 def suspended_series(planner: Planner, module: int, view: View) -> Part | None:

@@ -90,6 +90,17 @@ def test_stopping_leaves_the_first_failure_exact():
     assert_gives(design(blocks), "exact", unreliability=-expm1(-9e-6))
 
 
+def test_groups_that_stop_are_each_solved_as_themselves():
+    blocks = """
+        a: {failure_rate: 1e-3}
+        b: {failure_rate: 1e-5}
+        weak: {parallel: {a: 2}, stops_when_down: true}
+        strong: {parallel: {b: 2}, stops_when_down: true}
+        all: {parallel: [weak, strong]}
+    """
+    assert_gives(design(blocks), "auto", unreliability=(expm1(-1) * expm1(-0.01)) ** 2)
+
+
 @pytest.mark.parametrize("engine", ENGINES[:2])
 def test_a_group_stops_during_its_grace(engine):
     blocks = """

@@ -34,7 +34,7 @@ def _demands(tables: Tables, families: Sequence[Family]) -> dict[str, Any]:
         holders = () if family.standby is None else tables.model.standbys[family.standby].start
         pairs = zip(family.members, _one_in_each(family, chances), strict=False)
         twins = [element for member, element in pairs if member not in holders]
-        leaders |= dict.fromkeys(twins, twins[0])
+        leaders |= dict.fromkeys(twins, min(twins, default=0))
     order = sorted(chances, key=leaders.__getitem__)
     sizes = Counter(leaders.values())
     return {

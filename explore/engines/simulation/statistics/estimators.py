@@ -109,7 +109,8 @@ def _with_room(name: str, figure: Figure, doubt: Doubt) -> Figure:
         widened = figure.widened(worse, better)
         return widened.opposite().capped(doubt.ceiling, figure.opposite()).opposite() if doubt.ceiling < 1 else widened
     widened = figure.widened(better, worse)
-    return widened.capped(doubt.ceiling, figure) if doubt.ceiling < 1 else widened
+    is_capped = doubt.ceiling < 1 and MEASURES[name].quantity == "probability"
+    return widened.capped(doubt.ceiling, figure) if is_capped else widened
 
 
 def at_least(low: float) -> Figure:

@@ -39,7 +39,9 @@ def reached():
     """For each solver, the designs whose system it solves, and in which view."""
     found = defaultdict(list)
     lone = {"mission": {"time": 100}, "blocks": {"a": {"failure_rate": 0.01, "mttr": 5}}, "system": "a"}
-    markov = [lone, *map(special_design, range(8)), *(random_design(seed, markov=True) for seed in range(40))]
+    line = {"line": {"series": {"a": 3}, "stops_when_down": True}}
+    stopping = lone | {"blocks": lone["blocks"] | line, "system": "line"}
+    markov = [lone, stopping, *map(special_design, range(8)), *(random_design(seed, markov=True) for seed in range(40))]
     for design in [*markov, *map(regenerative_design, range(7, 18))]:
         model = load(design).model
         for view in View:
