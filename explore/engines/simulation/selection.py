@@ -113,7 +113,7 @@ class Selection:
             return plain
         if purpose == "mttf" and rare == "auto" and self.has_short_lives(model):
             return plain
-        choice = _Choice(self.request, Trials(purpose))
+        choice = _Choice(self.request, Trials(purpose), incidental=measures <= self.request.incidental)
         for goal in goals(program, purpose, measures, lambda: self._window(model)):
             if goal.question.tick and not choice.regenerates(plain, goal):
                 continue
@@ -152,22 +152,24 @@ class Selection:
         wanted = set(self.request.measures)
         if purpose == "mttf":
             return wanted & {"mttf", "gamma_life"}
-        # A method that is tuned to long outages alone may miss many short ones, and count too few.
-        wanted = wanted - (set(self.request.incidental) - {"failures"}) if wanted - self.request.incidental else wanted
-        if purpose in ("mission", "long_run"):
-            return wanted.intersection(family(purpose))
-        return wanted.intersection(given_by("reliability")) if purpose == "reliability" else set()
+        named = (wanted - self.request.incidental) or wanted
+        if purpose == "mission" and (own := named.intersection(family(purpose))):
+            # A method that is tuned to long outages alone may miss many short ones, and count too few.
+            return own | (wanted & {"failures"})
+        if purpose == "long_run":
+            return named.intersection(family(purpose))
+        return named.intersection(given_by("reliability")) if purpose == "reliability" else set()
 
 
 class _Choice:
     """The trials of the methods for one purpose."""
 
-    def __init__(self, request: Request, trials: Trials) -> None:
+    def __init__(self, request: Request, trials: Trials, incidental: bool) -> None:
         self.request, self.trials, settings = request, trials, request.settings
         self.precision = settings.precision or PACE.precision
-        self.budget = min(
-            _TUNING_WORK, request.most_events, _TUNING_SHARE * _WORK_PER_SECOND * settings.seconds_allowed
-        )
+        self.incidental = incidental  # Such measures get a method for rare events only if it is quickly tuned.
+        most = _CHECKING_WORK if incidental else _TUNING_WORK
+        self.budget = min(most, request.most_events, _TUNING_SHARE * _WORK_PER_SECOND * settings.seconds_allowed)
         self.departure = self.memory = math.inf  # as in `Simulator` and `Answer`
         self.ceiling = 1.0  # as in `Doubt`
 
@@ -251,6 +253,8 @@ class _Choice:
         # Unless a precision is asked for, a wider interval is worth the greater trust.
         precision = self.request.settings.precision or 3 * PACE.precision
         cost, undrawn = self._cost(split, precision), split.windows.unexplored if split else math.inf
+        if self.incidental and undrawn > self.precision:
+            return None
         budget = self.budget if cost > _AFFORDABLE else min(self.budget, _CHECKING_WORK)
         biased = None if "uptime" in goal.payoffs else biased_sampler(plain, goal, self.precision, budget, self._tell)
         rival = self._trial_if_time(biased, goal, TRIAL_WORK, optional=cost > _AFFORDABLE) if biased else None

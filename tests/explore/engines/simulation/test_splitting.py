@@ -163,3 +163,12 @@ def test_a_mission_goes_on_after_the_last_timer_has_run_out():
     blocks = {"unit": {"failure_rate": 1e-8}, "pair": {"parallel": {"unit": 2}}}
     found = simulated(blocks, "mean_unavailability").measures["mean_unavailability"]
     assert "splitting" in found.note and abs(found.value - 8760e-8**2 / 3) <= found.high - found.low
+
+
+def test_measures_that_nobody_named_are_not_tuned_for_beside_those_that_somebody_did():
+    blocks = {"unit": {"failure_rate": 1e-7, "mttr": 10}, "pair": {"parallel": {"unit": 2}}}
+    model = load({"mission": {"time": 1000}, "blocks": blocks, "system": "pair"}).model
+    settings = EngineSettings(name="simulate", precision=0.2, threads=1)
+    found = dispatch.solve(model, Request(("unreliability", "failures"), settings, frozenset({"failures"}))).measures
+    assert "rare event" in found["unreliability"].note and "only a bound" in found["failures"].note
+    assert found["failures"].high > 2e-10  # 2λ² times the repair time and the mission
