@@ -149,6 +149,7 @@ def regroup(graph: Dependence, modules: Collection[int]) -> Model:
     """Give a group of their own to the members of a series, or of a plain parallel, that depend on one another."""
     model = graph.model
     nodes = list(model.nodes)
+    readers = Counter(need for needs in graph.needs.values() for need in needs)
     for index in sorted(modules):
         group = nodes[index]
         if not isinstance(group, Group) or not isinstance(vote := group.structure, Vote) or group.grace:
@@ -160,8 +161,8 @@ def regroup(graph: Dependence, modules: Collection[int]) -> Model:
             continue
         is_inner = partial(is_inner_module, modules, index)
         members = list(group.inputs)
-        if series:  # with the members of any series among them that is no module
-            members = walk(model, index, lambda node: is_inner(node) or not is_series(model.nodes[node]))[1]  # noqa: B023
+        if series:
+            members = walk(model, index, partial(_stays_whole, model, modules, readers, index))[1]
         # The group itself is among them if a member depends on it.
         if index not in graph.closure(members, is_inner) and len(sets := graph.independent_sets(members, is_inner)) > 1:
             parts = tuple(
@@ -172,6 +173,11 @@ def regroup(graph: Dependence, modules: Collection[int]) -> Model:
     return (
         model if len(nodes) == len(model.nodes) and tuple(nodes) == model.nodes else replace(model, nodes=tuple(nodes))
     )
+
+
+def _stays_whole(model: Model, modules: Collection[int], readers: Counter[int], top: int, node: int) -> bool:
+    """A series within a series gives way to its members, unless it is a module or has other uses as well."""
+    return node != top and (node in modules or readers[node] > 1 or not is_series(model.nodes[node]))
 
 
 def is_inner_module(modules: Collection[int], module: int, item: int) -> bool:

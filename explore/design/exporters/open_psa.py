@@ -1,7 +1,7 @@
 """A static design as a fault tree in the Open-PSA Model Exchange Format. A block's event is that it is down."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -69,6 +69,7 @@ class _Tree:
         self.tree = SubElement(self.root, "define-fault-tree", name=Names(()).fresh(_ascii(title)))
         self.data = SubElement(self.root, "model-data")
         self.events: dict[int, _Formula] = {}
+        self._votes: dict[tuple[object, ...], _Formula] = {}
         gates, elements = walk(model, model.system, model.elements.__contains__)
         for node in (model.nodes[index] for index in (*elements, *gates)):
             self._check(node, node)
@@ -164,16 +165,24 @@ class _Tree:
         return event
 
     def _at_least(self, node: Element | Group, least: int, formulas: Sequence[_Formula]) -> _Formula:
+        if (key := (node.path, least, *formulas)) not in self._votes:
+            self._votes[key] = self._vote(node, least, formulas)
+        return self._votes[key]
+
+    def _vote(self, node: Element | Group, least: int, formulas: Sequence[_Formula]) -> _Formula:
         inputs, least = [own for own in formulas if isinstance(own, _Event)], least - formulas.count(True)
         if not 0 < least <= len(inputs):
             return least <= 0
         if least in (1, len(inputs)):
             inputs = list(dict.fromkeys(inputs))
             return inputs[0] if len(inputs) == 1 else self._gate(node, "or" if least == 1 else "and", inputs)
-        distinct: dict[_Event, None] = {}
-        for event in inputs:  # a formula may name an event only once
-            distinct[self._gate(node, "", [event]) if event in distinct else event] = None
-        return self._gate(node, "atleast", list(distinct), min=str(least))
+        repeated, times = Counter(inputs).most_common(1)[0]
+        if times == 1:
+            return self._gate(node, "atleast", inputs, min=str(least))
+        # A formula may name an event only once, and SCRAM 0.16 miscounts a gate that merely passes one on.
+        rest = [event for event in inputs if event != repeated]
+        with_it = self._at_least(node, 2, [repeated, self._at_least(node, least - times, rest)])
+        return self._at_least(node, 1, [with_it, self._at_least(node, least, rest)])
 
     def _not(self, group: Group, formula: _Formula) -> _Formula:
         return not formula if isinstance(formula, bool) else self._gate(group, "not", [formula])

@@ -26,6 +26,8 @@ STATIC = {
     "bridge": {"top": {"network": BRIDGE}},
     "negations": {"top": {"logic": "(a or not b) and (count(b, c, d) != 2 or e)"}},
     "two counts": {"top": {"logic": "count(a, b, a) > count(not c, not d, e) or count(a, d) == 0"}},
+    "counted twice": {"top": {"logic": "count(a, a, b) >= 2"}},
+    "greek letters": {"top": {"parallel": {"a": 4}, "need": 2, "common_cause": {"mgl": [0.2, 0.3]}}},
     "constants": {"top": {"logic": "(a or true) and (false or count(b, c, d, b) <= 2)"}},
     "common cause": {"top": {"parallel": {"a": 3}, "need": 2, "common_cause": 0.2}},
     "hot standby": {"top": {"standby": ["a", "b"], "reserve": "hot", "switch": {"executive": "c"}}},

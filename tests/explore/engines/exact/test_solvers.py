@@ -42,6 +42,7 @@ def reached():
     line = {"line": {"series": {"a": 3}, "stops_when_down": True}}
     stopping = lone | {"blocks": lone["blocks"] | line, "system": "line"}
     markov = [lone, stopping, *map(special_design, range(8)), *(random_design(seed, markov=True) for seed in range(40))]
+    markov += (random_design(seed, markov=True, repairable=False) for seed in range(12))
     for design in [*markov, *map(regenerative_design, range(7, 18))]:
         model = load(design).model
         for view in View:

@@ -276,3 +276,19 @@ def test_the_mttf_of_thousands_of_inspected_copies(exactly, holds):
 
     life = integrate.quad(lambda time: math.exp(-hazard(time)), 0, 4320)[0] / -math.expm1(-hazard(4320))
     holds(exactly({"blocks": blocks}, "mttf"), rel=1e-6, mttf=life)
+
+
+def test_the_importance_of_a_shared_series_counts_all_its_uses():
+    blocks = {
+        "supply": {"failure_rate": 1e-3, "shared": True},
+        "cable": {"failure_rate": 2e-3},
+        "spare": {"failure_rate": 3e-3},
+        "pump": {"failure_rate": 1e-3},
+        "bus": {"series": ["supply", "cable"], "shared": True},
+        "feed": {"parallel": ["bus", "spare"]},
+        "top": {"series": ["bus", "feed", "supply", "pump"]},
+    }
+    model = load({"mission": {"time": 100}, "blocks": blocks, "system": "top"}).model
+    found = {model.nodes[node].path: own for node, own in birnbaum_importance(model, [100]).items()}
+    assert found["bus"].system_down_if_down == pytest.approx([1], rel=1e-12)
+    assert found["bus"].system_down_if_up == pytest.approx([-math.expm1(-0.2)], rel=1e-12)
