@@ -104,8 +104,11 @@ class StageSolver:
         blocks = {base.model.nodes[base.nodes[path]].block for path in cluster.leaves}
         try:
             overrides = self.space.overrides({**self.fixed, **chosen})
+            # Whether the factors of a named cause fit depends on its members in all stages.
+            overrides = {key: value for key, value in overrides.items() if "common_causes." not in key}
+            overrides |= {"scenarios": None, "requirements": None, "common_causes": None}
             for block in blocks or [base.design.resolved["system"]]:
-                vary(self.space.design, {**overrides, "system": block, "scenarios": None, "requirements": None})
+                vary(self.space.design, {**overrides, "system": block})
         except SrnError:
             return
         raise Inseparable(Text("whether {block} is valid depends on the other stages", block=self._name(cluster)))
@@ -197,6 +200,9 @@ def mixable(space: Space, split: Partition, cluster: Cluster) -> tuple[Members, 
     if not isinstance(decision, Members) or not cluster.leaves or cluster.changing != {decision.key}:
         return None
     base, need = split.base, 0
+    written = base.design.resolved["blocks"].get(decision.key) or {}
+    if written.get("common_cause") or written.get("load_sharing"):  # the model of a group of one has neither
+        return None
     for path in cluster.leaves:
         group = base.model.nodes[base.nodes[path]]
         if not (isinstance(group, Group) and isinstance(group.structure, Vote) and group.block == decision.key):

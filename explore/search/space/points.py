@@ -9,7 +9,7 @@ import random
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property, lru_cache
 from itertools import islice, product
 from typing import TYPE_CHECKING, Any
@@ -207,7 +207,7 @@ def identify(design: Design) -> str:
     return _digest(repr((_canonical(design.model), design.requirements, engine)))
 
 
-def _canonical(model: Model) -> tuple[object, ...]:
+def _canonical(model: Model) -> dict[str, object]:
     """Without crews that nobody calls on, or the way of waiting in a group where nothing waits."""
     called = {element.upkeep.crew for element in model.elements.values() if element.upkeep}
     crews = [crew if index in called else None for index, crew in enumerate(model.crews)]
@@ -216,7 +216,7 @@ def _canonical(model: Model) -> tuple[object, ...]:
         nothing_waits = len(standby.members) == standby.need and not any(nodes[m].shared for m in standby.members)
         if nothing_waits and isinstance(group := nodes[index], Group):
             nodes[index] = replace(group, structure=replace(standby, reserve=Reserve.HOT))
-    return (model.mission, nodes, model.system, model.modes, model.rules, model.counters, crews, model.stocks)
+    return {own.name: getattr(model, own.name) for own in fields(model)} | {"nodes": nodes, "crews": crews}
 
 
 def _digest(text: str) -> str:
