@@ -99,6 +99,8 @@ class Ranking:
         else:
             self._weigh_with_large_parts()
         if not self.outer:
+            if self.timeline.times is None and not self.large and self.failure.method == "exact":
+                self._weigh_in_whole()
             return
         system = self.outer[model.system]
         if self._over_time:
@@ -119,6 +121,28 @@ class Ranking:
             self.figures[figures.path] = figures
         if self._over_time:
             self._share_overlaps()
+
+    def _weigh_in_whole(self) -> None:
+        """Modules that follow clocks do not multiply in the long run, so this solves changed copies of the system."""
+        model, allowance = self.outline.model, Allowance(20, 2000)
+        self.solver.states = SMALL_CHAIN
+
+        def down(changed: Model) -> Estimate | None:
+            found = self.solver.quickly(changed, ("unavailability",)).get("unavailability")
+            if found:
+                return found
+            # A system that is down for good has no long-run measures.
+            up = self.solver.quickly(changed, ("point_availability",)).get("point_availability")
+            return up.opposite() if up and up.high == 0 else None
+
+        for alike in reversed(twins(model)):
+            if alike[0] == model.system or not allowance.take(len(model.nodes)):
+                continue
+            if (lost := down(changes.lost(model, alike[0]))) and (perfect := down(changes.perfect(model, alike[0]))):
+                held = lost.value, perfect.value, excess(lost, perfect), excess(self.failure, perfect)
+                for path in (model.nodes[node].path for node in alike):
+                    figures = Importance(path, method=weakest(lost.method, perfect.method))
+                    self.figures[path] = _with_worths(figures, self.failure.value, *held)
 
     def _weigh_with_large_parts(self) -> None:
         """Each part that small chains cannot give is solved alone, and an element with its chance stands in for it."""

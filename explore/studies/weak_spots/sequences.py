@@ -297,6 +297,8 @@ def _scripted(model: Model) -> Model:
     def scripted(node: Node) -> Node:
         if isinstance(node, Element):
             upkeep = node.upkeep and replace(node.upkeep, repair=None, crew=None, stock=None)
+            if upkeep:  # `_chance` allows for the coverage of inspections, so it must not be drawn as well
+                upkeep = replace(upkeep, inspections=tuple(replace(own, coverage=1) for own in upkeep.inspections))
             return replace(node, upkeep=upkeep, failure_probability=0)
         if not isinstance(standby := node.structure, Standby):
             return node

@@ -24,14 +24,15 @@ class Timeline:
     def failures(self, critical: Floats, node: Birnbaum) -> float:
         """How often the node takes the system down with it, given the chance that it is `critical`."""
         down = node.down
+        at_start = 0.0 if self.times is None else float(critical[0] * down[0])
         if self.times is None or not self._irreversible or down[-1] < down.max() * (1 - 1e-9):
-            return self.downtime(critical * node.frequency)
+            return at_start + self.downtime(critical * node.frequency)
         # The integral of `critical` over the growth of `down`, both as parabolas in each cell. Unlike the frequency,
         # `down` does not jump with the mission's cycle.
         start, middle, end = down[:-1:2], down[1::2], down[2::2]
         steps = 4 * middle - 3 * start - end, 4 * (end - start), start - 4 * middle + 3 * end
         within = critical[:-1:2] @ steps[0] + critical[1::2] @ steps[1] + critical[2::2] @ steps[2]
-        return float(critical[0] * down[0] + max(within / 6, 0.0))
+        return at_start + max(float(within) / 6, 0.0)
 
     def downtime(self, chance: Floats) -> float:
         if self.times is None:
