@@ -201,6 +201,7 @@ def test_check_counts_instances(srn, cases):
 def test_every_listed_design_is_valid(srn):
     names = [entry["design"] for entry in srn("designs", "--json").json["designs"]]
     assert {"duty_cycle", "tract", "onboard_computer", "equipment_with_spares", "radio_channel", "fyffe"} <= set(names)
+    assert "safety_loop" in names
     assert [(name, srn("check", name, "--json").json["warnings"]) for name in names] == [(name, []) for name in names]
 
 
