@@ -5,7 +5,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import combinations, count, islice
 from typing import NamedTuple
 
 from components.model.core import FAILED, STANDBY, STORAGE, Element, Model, Node, Reserve, Standby
@@ -21,6 +21,7 @@ from explore.studies.mean_rates import mean_rate, mode_shares
 from explore.studies.weak_spots.copies import Likeness, moved, series_of
 
 _WANTED = 6
+_MOST_SETS = 64  # of one size, tried as single points
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class _Move(NamedTuple):
     upsets: tuple[int, ...] = ()  # the draws of chance, counted within this move, that go the less likely way
     cause: int = -1
     size: int = 0  # of the set that the cause strikes
+    struck: tuple[int, ...] = ()  # that set, if it is not left to chance
 
 
 _Moves = tuple[_Move, ...]
@@ -86,7 +88,18 @@ class Sequences:
             if self._brings_down((_Move(-1), alike[0][1])):
                 self._fatal.add(key)
                 found += [move for _, move in alike]
+            else:
+                found += [move for _, move in alike if move.cause >= 0 and self._has_fatal_set(move)]
         return sorted(found)
+
+    def _has_fatal_set(self, move: _Move) -> bool:
+        """Whether any set of this size brings the module down. Only among unlike members can it matter which."""
+        members = self.model.common_causes[move.cause].members
+        sets = () if self._are_alike(members) else islice(combinations(members, move.size), _MOST_SETS)
+        return any(self._brings_down((_Move(-1), move._replace(struck=struck))) for struck in sets)
+
+    def _are_alike(self, members: tuple[int, ...]) -> bool:
+        return len(set(map(self._likeness.key, members))) == 1
 
     def names(self, moves: list[_Move], copy: str) -> list[str]:
         """The failures as they are called in a copy of the module, which has the path `copy`."""
@@ -148,7 +161,9 @@ class Sequences:
             return
         members = model.common_causes[move.cause].members
         up = [elements[member] for member in members if equipment.up[member]]
-        if len(up) == len(members) and len(set(map(self._likeness.key, members))) == 1:  # one set stands for all
+        if move.struck:
+            fail_together([own for own in up if own.index in move.struck], up, equipment)
+        elif len(up) == len(members) and self._are_alike(members):  # one set stands for all
             fail_together(up[: move.size], up, equipment)
         elif (struck := equipment.shocks[move.cause].strike(move.size)) and move.size < len(members):
             equipment.note("shock", first_few([model.nodes[member].path for member in struck], 4), "struck")

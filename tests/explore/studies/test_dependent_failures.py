@@ -127,6 +127,14 @@ def test_a_failure_at_the_start_has_its_share_beside_repaired_blocks():
     )
 
 
+@pytest.mark.parametrize(("members", "points"), [("abc", ["common cause flood, 2 of 3"]), ("ace", [])])
+def test_a_shock_of_some_members_is_a_single_point_if_any_set_is_fatal(members, points):
+    pairs = {name: {"parallel": list(name)} for name in ("ad", "bc", "ef")}
+    blocks = dict.fromkeys("abcdef", UNIT) | pairs | {"top": {"series": list(pairs)}}
+    data = design(blocks, common_causes={"flood": {"of": list(members), "mgl": [0.1]}})
+    assert explore.evaluate(data).weak_spots.single_points == points
+
+
 def test_a_sequence_counts_a_partial_test_once():
     unit = HIDDEN | {"failure_rate": 1e-6, "mttr": 1e-3, "inspection": [{"every": 10, "coverage": 0.6}, 100]}
     spots = explore.evaluate(design(pair(unit, common_cause=0.1), mission={"time": 1000})).weak_spots
