@@ -4,9 +4,9 @@ Nodes keep their indices. New groups are put at the end, so a group may precede 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 from components.analysis.dependence import Dependence
 from components.analysis.structure import walk
@@ -27,10 +27,10 @@ from components.model.core import (
     Vote,
     is_series,
 )
-from components.model.features import CONSTANT_RATES, FRAME, REPAIR, features
+from components.model.features import CONSTANT_RATES, FRAME, REPAIR, declare, features
 from components.model.laws import Exponential, erlang
 
-_MERGEABLE = FRAME | CONSTANT_RATES
+_MERGEABLE = FRAME | CONSTANT_RATES | declare(Element="failure_probability fails_to_start")
 
 
 def simplify(model: Model, uncoupling: bool = True, graph: Dependence | None = None) -> Model:
@@ -247,4 +247,14 @@ def _merged(parts: Sequence[Element], modes: int) -> Element:
     steps = [transition for part in parts for transition in part.transitions]
     rates = (sum(law.rate for step in steps if isinstance(law := step.law(m), Exponential)) for m in range(modes))
     transition = Transition(0, 1, tuple(Exponential(rate) if rate else None for rate in rates))
-    return replace(parts[0], transitions=(transition,), upkeep=Upkeep())
+    return replace(
+        parts[0],
+        transitions=(transition,),
+        upkeep=Upkeep(),
+        failure_probability=_any_of(part.failure_probability for part in parts),
+        fails_to_start=_any_of(part.fails_to_start for part in parts),
+    )
+
+
+def _any_of(chances: Iterable[float]) -> float:
+    return reduce(lambda before, chance: before + (1 - before) * chance, chances, 0.0)

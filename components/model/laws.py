@@ -372,6 +372,12 @@ def shifted(law: Law, location: float) -> Law:
     return Shifted(law, location) if location else law
 
 
+def has_bounded_density(law: Law) -> bool:
+    if isinstance(law, Shifted):
+        return has_bounded_density(law.law)
+    return law.shape >= 1 if isinstance(law, Weibull | Gamma) else not isinstance(law, Const)
+
+
 def at_speed(law: Law | None, speed: float) -> Law | None:
     """The law of a life whose age passes `speed` times as fast as the clock. None if it stands still."""
     if law is None or speed in (0, 1):

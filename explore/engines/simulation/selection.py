@@ -226,6 +226,8 @@ class _Choice:
         if goal.payoffs[0] == "failures":  # A chance has an interval that allows for what was not seen.
             common = seen.counted > _COMMON * seen.histories or seen.cost(precision) < 2 * _AFFORDABLE
             return 0.0 if common else None
+        if not seen.means[0] > 0:  # What was counted was rounding.
+            return None
         longest = max(goal.memory, goal.question.tick) if goal.question.tick else goal.question.length
         # It could add `most` over their number, which must be small beside the precision and beside the scatter.
         most = UNSEEN * longest / (float(seen.means[0]) * seen.hours)

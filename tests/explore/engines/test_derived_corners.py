@@ -172,3 +172,17 @@ def test_an_executive_may_have_any_law(engine):
     assert_gives(design(blocks), engine, unavailability=1 - availability)
     blocks = blocks.replace(", mttr: 100", "").replace("reserve: cold", "reserve: cold, common_cause: 0.25")
     assert_gives(design(blocks), engine, unreliability=1 - exp(-1.04) * 1.75)
+
+
+def test_a_system_that_starts_down_does_not_fail_at_each_regeneration():
+    blocks = "{a: {failure_rate: 2e-6, mttr: 40}, b: {failure_rate: 1e-5, mttr: 10}, top: {logic: b and not a}}"
+    assert_gives(design(blocks, 240), "simulate", mtbf=1 / (1 / 40 + 1e-5))
+
+
+def test_what_latches_within_a_few_repairs_has_latched_in_the_long_run():
+    blocks = """
+        trigger: {failure_rate: 1e-3}
+        unit: {failure_rate: {work: 1e-3, eased: 1e-4}, mttr: 200}
+        top: {series: [unit], rules: {ease: {when: not trigger, then: unit.mode = eased}}}
+    """
+    assert_gives(design(blocks, 240), "simulate", unavailability=0.02 / 1.02)

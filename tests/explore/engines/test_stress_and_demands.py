@@ -220,6 +220,34 @@ def test_failures_as_phases_begin_and_none_at_the_last_instant(engine):
     assert_gives(design(blocks, 1000, {"work": 100, "storage": 150}), engine, failures=expected)
 
 
+def test_failures_of_a_life_whose_density_is_infinite_where_it_begins():
+    blocks = """
+        a: {lifetime: {law: weibull, shape: 0.2, scale: 5000, location: 100}}
+        b: {failure_rate: 0.01, mttr: 20}
+        all: {series: [a, b]}
+    """
+
+    def up(time):
+        return (5 + exp(-0.06 * time)) / 6
+
+    # Both integrals are over a's hazard, in which nothing is singular.
+    last = (150 / 5000) ** 0.2
+    by_a = quad(lambda hazard: exp(-hazard) * up(100 + 5000 * hazard**5), 0, last)[0]
+    later = quad(lambda hazard: exp(-hazard) * up(100 + 5000 * hazard**5) * 25_000 * hazard**4, 0, last)[0]
+    assert_gives(design(blocks, 250), "exact", failures=by_a + 0.01 * (quad(up, 0, 100)[0] + later))
+
+
+def test_a_reserve_of_many_parts_that_may_not_start():
+    blocks = """
+        part: {failure_rate: 1e-5, fails_to_start: 0.001}
+        seal: {failure_probability: 0.002}
+        train: {series: {part: 30, seal: 25}}
+        all: {standby: {train: 2}, reserve: cold}
+    """
+    sound, starts = 0.998**25, 0.999**30
+    assert_gives(design(blocks), "exact", mttf=sound * (1 + starts) / 3e-4)
+
+
 def test_rare_failures_are_counted_by_simulation():
     blocks = "{unit: {mtbf: 1e5, mttr: 2}, all: {parallel: {unit: 3}}}"
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from components.model.core import WORK, Element, Mission
-from components.model.laws import Const, Exponential, Floats, Law, common_ageing
+from components.model.laws import Const, Exponential, Floats, Law, common_ageing, has_bounded_density
 from components.text import Text
 from explore.engines.answers import EngineError
 from explore.engines.exact.numerics.timetable import SAME_INSTANT, Clock, Integers, Stretch, Timetable, distinct
@@ -198,7 +198,8 @@ class Lifetime(Unrepaired):
 
     @property
     def sudden_moves(self) -> frozenset[Move]:
-        return frozenset({FALL} if any(isinstance(law, Const) for own in self.laws for law in own) else ())
+        # Where a density is infinite, much of its mass is within a rounding of that instant.
+        return frozenset(() if all(has_bounded_density(law) for own in self.laws for law in own if law) else {FALL})
 
     def kinks(self) -> Sequence[float]:
         return [time for timer in self.timers for time in timer.kinks()]

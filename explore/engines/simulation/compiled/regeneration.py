@@ -24,6 +24,8 @@ def regeneration_cycles(program: Program) -> Question | None:
     start(machine)
     if machine.choices or machine.error or any(timer.first > timer.period for timer in tables.timers):
         return None
+    if not machine.state[machine.system_slot]:  # Each cycle would seem to begin with a failure.
+        return None
     periods = [timer.period for timer in tables.timers if timer.period]
     fixed_cycle = model.mission.has_fixed_times
     if model.mission.cycle and fixed_cycle:

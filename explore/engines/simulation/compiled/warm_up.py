@@ -71,7 +71,8 @@ def plan_window(model: Model, seed: int, pace: Pace, stop: Callable[[], bool]) -
 def relaxation(model: Model, seed: int, stop: Callable[[], bool]) -> Relaxation:
     """Raises `NoLongRunError` if a shaken history can be left down for good."""
     probe = _Probe(model, seed, stop)
-    if model.rules or not all(always_repaired(model, element) for element in model.elements.values()) or model.standbys:
+    mended = all(always_repaired(model, element) for element in model.elements.values())
+    if may_latch := bool(model.rules or model.standbys or not mended):
         probe.refuse_trap()
     lag, count, laggard = probe.shortest_lag, _MOST_HISTORIES, model.nodes[model.system].path
     while (run := probe.compare(lag, count)).done == run.count:
@@ -81,6 +82,8 @@ def relaxation(model: Model, seed: int, stop: Callable[[], bool]) -> Relaxation:
             scores = np.minimum(scores, probe.differences(again)[0])
         if scores.max() <= _SUSPECT and probe.drifting:
             scores, names = probe.phases_kept(lag, count)
+        if scores.max() <= _SUSPECT and may_latch and 2 * lag < probe.shaking:
+            scores, names = probe.changes_to_come(lag, count)
         if scores.max() <= _SUSPECT:
             margin = _MARGIN if 2 * count > _MOST_HISTORIES else _MARGIN_OF_FEW
             return Relaxation(margin * lag, probe.event_rate(lag), probe.program.work_done)
@@ -189,6 +192,19 @@ class _Probe:
             return np.array([0.0 if run.done == run.count else math.inf]), [min(self.drifting)]
         scores, names = self.differences(run)
         return scores * [name in self.drifting for name in names], names
+
+    def changes_to_come(self, lag: float, count: int) -> tuple[Floats, list[str]]:
+        """By how much young natural histories differ from those that are older by the time of shaking.
+
+        What latches for good within that time has done so from both starts, and they agree without having forgotten it.
+        """
+        period = max([self.model.mission.period, *(timer.period for timer in self.tables.timers)]) or self.shaking
+        lengths = np.tile([lag / 4, lag / 4, lag / 2, *[lag] * (WATCHED_LEGS - 1)], (2 * count, 1))
+        lengths[1::2, 0] += math.ceil(self.shaking / period) * period
+        run = self._run(np.array(NATURAL), lengths, np.ones(1))
+        if run.done < run.count:
+            return np.array([math.inf]), [self.model.nodes[self.model.system].path]
+        return self.differences(run)
 
     def event_rate(self, lag: float) -> float:
         """From one natural history, which is lengthened until it has had some events."""
