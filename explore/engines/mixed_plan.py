@@ -122,7 +122,7 @@ class MixedPlan:
         last = Solver("simulation", tuple(View), CORE, lambda own, node: own.graph.closure([node]), self._module, ())
         unwanted = View.FIRST_FAILURE if self.base in ("point_availability", "mean_availability") else None
         self._solvers = [
-            replace(solver, views=tuple(view for view in solver.views if view != unwanted))
+            replace(solver, views=tuple(view for view in solver.views if view != unwanted), serves_alike=False)
             for solver in (*(replace(own, solve=partial(self._attempt, own)) for own in solutions.solvers), last)
             if solver.name != "phased mission"  # It asks its parts about other times than a simulation has figures for.
         ]

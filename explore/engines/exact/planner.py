@@ -12,7 +12,7 @@ from components.analysis.shock_elements import shocks_as_elements
 from components.analysis.simplification import is_inner_module, regroup, simplify
 from components.analysis.submodels import Submodel, cut
 from components.model.core import Element, Group, Model
-from components.model.features import Features, features
+from components.model.features import Features, behaviour, features
 from explore.engines.answers import EngineError, require_features
 from explore.engines.exact.combinatorial.closed_forms import PhaseSchedule
 from explore.engines.exact.combinatorial.construction import Wiring
@@ -54,6 +54,7 @@ class Solver:
     scope: Callable[["Planner", int], Iterable[int] | None]
     solve: Callable[["Planner", int, View], Recipe | Part | None]
     needs: tuple[str, ...] = ("modules",)  # of the `Reductions`
+    serves_alike: bool = True  # the part for one lone element will do for its like, without asking again
 
 
 class Planner:
@@ -95,6 +96,7 @@ class Planner:
         self._plans: dict[tuple[View, bool], Plan | EngineError] = {}
         # For what a solver takes: the kinds of node of which it takes all, and what it lacks of the frame.
         self._taken: dict[Features, tuple[list[type], Features]] = {}
+        self._lone: dict[Hashable, tuple[Part, Solver]] = {}
         self._refused: dict[Hashable, EngineError] = {}
 
     def _analyse(self, graph: Dependence) -> None:
@@ -171,6 +173,9 @@ class Planner:
 
     def _recipe(self, module: int, view: View, whole: bool = False) -> Recipe:
         unknown: Features = frozenset()
+        if (likeness := self._lone_likeness(module, view)) in self._lone and not whole:
+            self.parts[module, view], self.solved_by[module, view] = self._lone[likeness]
+            return self.parts[module, view]
         for solver in self.solvers:
             if view not in solver.views or (whole and "modules" in solver.needs):
                 continue
@@ -180,8 +185,17 @@ class Planner:
             if (part := found if found is None or isinstance(found, Part) else (yield from found)) is not None:
                 if not whole:
                     self.parts[module, view], self.solved_by[module, view] = part, solver
+                if likeness and solver.serves_alike and not whole:
+                    self._lone[likeness] = part, solver
                 return part
         raise EngineError.declined(self.model.nodes[module].path, unknown)
+
+    def _lone_likeness(self, module: int, view: View) -> Hashable:
+        """The same for like elements that depend on nothing else; None for any other module."""
+        element, graph = self.model.elements.get(module), self.graph
+        if element is None or graph.needs[graph.inner + module] not in ([], [graph.cycle]):
+            return None
+        return behaviour(element, "owner"), bool(graph.needs[graph.inner + module]), view
 
     def chain(self, submodel: Submodel, absorbing: bool) -> CtmcPart:
         """Its CTMC, from the cache if this design or an earlier one has had it."""
