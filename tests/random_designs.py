@@ -46,7 +46,22 @@ def regenerative_design(seed):
     if builder.maybe(0.2):
         other = builder.constant(0.003, mttr=builder.around(10))
         design["system"] = builder.add("group", {builder.pick("series", "parallel"): [design["system"], other]})
+    _add_demands_and_speeds(design["blocks"], random.Random(f"regenerative {seed}"))
     return design
+
+
+def _add_demands_and_speeds(blocks, chance):
+    """Only where they leave each general time running alone, and at one speed."""
+    wearing = any("lifetime" in block for block in blocks.values())
+    for block in blocks.values():
+        if ("failure_rate" in block or "lifetime" in block) and chance.random() < 0.25:
+            block["fails_to_start"] = 0.2
+        if block.get("repair_time", {}).get("law") in ("gamma", "lognormal", "erlang") and chance.random() < 0.4:
+            block["repair_time"] = block["repair_time"] | {"location": 3}
+        if "parallel" in block and "crew" in blocks[next(iter(block["parallel"]))] and chance.random() < 0.4:
+            block["load_sharing"] = [1, 2.5]
+        if "grace" in block and not wearing and chance.random() < 0.25:
+            block["stops_when_down"] = True
 
 
 class _Builder:

@@ -48,9 +48,11 @@ def _counted(plan: Plan, move: Move | None, time: float, unpaired: float) -> Est
 
     def frequencies(times: Floats) -> Floats:
         assert move is not None
-        lower, upper = plan.bounds(Query(times, flows=True))
+        lower, upper = plan.bounds(Query(times, flows=True, counting=True))
         return np.array([signal.flow(move) for signal in ((lower,) if upper is lower else (lower, upper))])
 
+    if move and plan.numerical:
+        frequencies(np.array([time]))  # which brings their kinks to light
     counts = integral(frequencies, plan.breakpoints(), time) if move else np.zeros(1)
     lower, upper = plan.bounds(Query(np.array([unpaired]), closing=True))
     slack = ROUNDING * (plan.bounded or plan.numerical)

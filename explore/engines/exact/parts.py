@@ -31,6 +31,7 @@ class Query:
     upper: bool = False  # of a part that has only bounds, give every figure's upper one rather than its lower
     closing: bool = False  # the history ends with the mission, so no phase begins at `mission.time`
     rough: bool = False  # it is for a picture, so a numerical method may leave its bounds wider
+    counting: bool = False  # the flows are for a count of moves that are not sudden, so the others may be left out
 
     @property
     def size(self) -> int:

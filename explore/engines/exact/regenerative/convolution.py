@@ -1,9 +1,11 @@
 """Standby without repair, under any laws, by convolution (Gnedenko, Belyayev and Solovyev 1969).
 
 Let b_j(u) be the density of the switch's turning to member j at time u, and f_j(t | u) that of the member's failing at
-t if it waits until u. With a chance p of switching, and W_j the chance of having failed while waiting,
+t if it waits until u. With a chance p of switching, s_j of failing to start, and W_j of having failed before its turn,
 
-    b_{j+1}(t) = p·∫ b_j(u) f_j(t | u) du + b_j(t)·W_j(t).
+    b_{j+1}(t) = p·(1 - s_j)·∫ b_j(u) f_j(t | u) du + b_j(t)·(W_j(t) + p·s_j·(1 - W_j(t))).
+
+If the first member may have failed at time 0, each b has an atom there, which follows the same rule.
 """
 
 import math
@@ -47,11 +49,11 @@ class Wear:
 
     @classmethod
     def of(cls, working: Sequence[Law | None], waiting: Sequence[Law | None]) -> "Wear | None":
-        """From the laws in each phase. None if one has a jump or a narrow peak, or they cannot be carried."""
+        """From the laws in each phase. None if one has a jump, a kink or a narrow peak, or they cannot be carried."""
         laws = [law for law in (*working, *waiting) if law]
         if not all(math.isinf(law.age(math.inf)) or isinstance(law, InverseGaussian) for law in laws):
             return None
-        if not any(working) or any(law.age(4) < 1.2 * law.age(0.02) for law in laws):
+        if not any(working) or any(law.kinks or law.age(4) < 1.2 * law.age(0.02) for law in laws):
             return None
         if scaled := common_ageing([*working, *waiting]):
             return cls(scaled[0], *np.array(scaled[1]).reshape(2, -1))
@@ -59,7 +61,13 @@ class Wear:
         return cls(laws[0], np.ones(1), np.ones(1), waiting[0]) if len(working) == 1 and carries else None
 
 
-Member = Sequence[Wear]  # it is down once any has run out
+@dataclass(frozen=True, eq=False)
+class Member:
+    """A series of plain elements, which is down once any of its `wears` has run out."""
+
+    wears: Sequence[Wear]
+    initial_hazard: float = 0.0  # -log of the chance that it is up at time 0
+    fails_to_start: float = 0.0
 
 
 class _Convolution:
@@ -74,6 +82,7 @@ class _Convolution:
                 raise AccuracyError
             ticks = (durations.sum() * np.arange(periods)[:, None] + np.cumsum(durations)).ravel()
             edges = distinct(np.concatenate([edges[edges < ticks[0] / 2], ticks[ticks < end * (1 - 1e-9)], [end]]))
+        self.atoms, self.failed_at_start = group.at_start()
         self.fits: list[Piecewise] = []
         for number in range(len(group.members)):
             self.fits.append(fit(partial(self._columns, number), edges, group.focus, floor, 1e-4 * group.focus)[0])
@@ -81,8 +90,12 @@ class _Convolution:
 
     def hazard(self, member: Member, times: Floats, since: Floats, worked: Floats) -> tuple[Floats, Floats]:
         """The cumulative hazard and its rate, of a member that has waited until `since`, and `worked` since."""
-        hazard, rate, elapsed = np.zeros_like(worked), np.zeros_like(worked), self.schedule.elapsed
-        for wear in member:
+        hazard, rate, elapsed = (
+            np.full_like(worked, member.initial_hazard),
+            np.zeros_like(worked),
+            self.schedule.elapsed,
+        )
+        for wear in member.wears:
             age = elapsed(wear.waiting, since)[0]
             if wear.stored:
                 age = wear.law.age(np.minimum(wear.stored.cumulative_hazard(age), 2 * LAST_HAZARD))
@@ -112,22 +125,25 @@ class _Convolution:
         else:
             asked = np.maximum(self.fits[-1].at(times, 0)[:, _TURNING], 0)
             waited = self.hazard(member, times, times, np.zeros_like(times))[0]
-            turning, lasting, failing = group.success * self._convolve(partial(self._integrands, member), times)
-            turning = turning - asked * np.expm1(-waited)
+            found = self._convolve(partial(self._integrands, member), times)
+            if atom := self.atoms[number]:
+                found += atom * self._integrands(member, times, np.zeros_like(times), times)
+            turning, lasting, failing = group.success * (1 - member.fails_to_start) * found
+            turning = turning + asked * (group.success * member.fails_to_start * np.exp(-waited) - np.expm1(-waited))
             failing = failing + (1 - group.success) * asked * np.exp(-waited - control)
         if number == len(group.members) - 1:
             failing = failing + turning * np.exp(-control)
         return np.column_stack([turning, lasting / group.focus, failing])
 
     def _integrands(self, member: Member, times: Floats, since: Floats, worked: Floats) -> Floats:
-        values = len(times) * (len(member) + 2 * len(self.group.control))
+        values = len(times) * (len(member.wears) + 2 * len(self.group.control.wears))
         spend(VALUE_WORK * values)
         self.work += values
         if self.work > _MOST_WORK:
             raise AccuracyError
         hazard, rate = self.hazard(member, times, since, worked)
         lasting = np.exp(-hazard)
-        if not self.group.control:
+        if not (self.group.control.wears or self.group.control.initial_hazard):
             return np.array([lasting * rate, lasting, np.zeros_like(rate)])
         then, now = (self.from_start(self.group.control, own)[0] for own in (since, times))
         alive = lasting * np.exp(-then)
@@ -187,6 +203,7 @@ class _Convolution:
             chances[DOWN] += failed.at(within, -1.0)[:, 0]
             chances[UP] += own.at(within, -1.0)[:, _LASTING] * self.group.focus
         chances, early = chances[:, :-1].clip(0), chances[DOWN, -1]
+        chances[DOWN] += self.failed_at_start
         errors = (len(self.fits) * ROUNDING + 2 * np.abs(chances.sum(axis=0) - 1)) * chances + 10 * self.floor
         errors[DOWN] += 1e-10 * early
         hazard = self.from_start(self.group.executive, times)[0]
@@ -223,24 +240,36 @@ class UnrepairedStandby(Unrepaired):
         shares = self.schedule.durations / self.schedule.durations.sum()
         parts = [control, executive, *members]
         # If the cycle speeds everything up alike, it only changes the scale of time.
-        pace = members[0][0].working / (members[0][0].working @ shares)
-        speeds = [own for part in parts for wear in part for own in (wear.working, wear.waiting)]
+        pace = members[0].wears[0].working / (members[0].wears[0].working @ shares)
+        speeds = [own for part in parts for wear in part.wears for own in (wear.working, wear.waiting)]
         self.rescaling = pace if all(np.allclose(own, own @ shares * pace, 1e-13, 0) for own in speeds) else None
         if self.rescaling is not None:
             self.phases, shares = schedules[0], shares[:, None]
-            parts = [[replace(w, working=w.working @ shares, waiting=w.waiting @ shares) for w in p] for p in parts]
+            for index, part in enumerate(parts):
+                own = [replace(w, working=w.working @ shares, waiting=w.waiting @ shares) for w in part.wears]
+                parts[index] = replace(part, wears=own)
         self.control, self.executive, *self.members = parts
         self.focus = float(self._own_time(np.array([mission_time]))[0]) or 1.0
-        wears = [wear for part in parts for wear in part]
+        wears = [wear for part in parts for wear in part.wears]
         lives = [float(wear.law.age(0.7)) / max(*wear.working, *wear.waiting) for wear in wears]
         self.shortest = min(lives + [float(wear.stored.age(0.7)) for wear in wears if wear.stored])
         self.pace = 1 / self.shortest
         self._longest = sum(
-            min(self.phases.when(wear.working, float(wear.law.age(LAST_HAZARD))) for wear in member)
+            min(self.phases.when(wear.working, float(wear.law.age(LAST_HAZARD))) for wear in member.wears)
             + self.phases.durations.sum() * bool(self.phases.clocks)
             for member in self.members
         )
         self._solutions: dict[float, _Convolution | None] = {}
+
+    def at_start(self) -> tuple[list[float], float]:
+        """The atom of b for each member, and the chance that none holds the place at time 0."""
+        atoms, control = [1.0, -math.expm1(-self.members[0].initial_hazard)], self.control.initial_hazard
+        stuck = 0.0
+        for member in self.members[1:]:
+            ready = atoms[-1] * math.exp(-member.initial_hazard)
+            stuck += (1 - self.success) * ready
+            atoms.append(self.success * member.fails_to_start * ready - atoms[-1] * math.expm1(-member.initial_hazard))
+        return atoms, (stuck + atoms[-1]) * math.exp(-control) - atoms[1] * math.expm1(-control)
 
     def _own_time(self, times: Floats) -> Floats:
         return times if self.rescaling is None else self.schedule.elapsed(self.rescaling, times)[0]

@@ -5,6 +5,8 @@ survival and density, C and X the survivals of the switch's control and executiv
 
     M_j(u) = p·∫ (C(u)·X(t)·S_j(t | u) + f_j(t | u)·M_{j+1}(t)) dt + (1 - S_j(u | u))·M_{j+1}(u).
 
+A member that fails to start passes its share of the first term on to M_{j+1}(u).
+
 At one place in the cycle, all of these change smoothly from each period to the next. So M is tabled over a real number
 of periods, and sums over periods are taken by Gauss's rule. The work grows only as the logarithm of their number.
 """
@@ -24,7 +26,7 @@ from explore.engines.exact.numerics.loading import spend
 from explore.engines.exact.numerics.piecewise import AccuracyError, Piecewise, basis, fit, gauss_rule
 from explore.engines.exact.numerics.quadrature import sum_rule
 from explore.engines.exact.parts import Part
-from explore.engines.exact.regenerative.convolution import VALUE_WORK, UnrepairedStandby, Wear
+from explore.engines.exact.regenerative.convolution import VALUE_WORK, Member, UnrepairedStandby, Wear
 from explore.engines.exact.regenerative.periods import graded
 
 _ORDERS = (2, 3, 5, 8, 12, 18)  # nodes in each phase, to try until two results agree
@@ -39,7 +41,7 @@ class _Recursion:
     """M_j, with a column for each node of each phase."""
 
     def __init__(self, group: "CycledStandby", series: Sequence[Wear], order: int) -> None:
-        self.series = [*group.executive, *series]
+        self.series = Member([*group.executive.wears, *series], group.executive.initial_hazard)
         self.group, self.order, self.durations = group, order, group.schedule.durations
         self.nodes, self.weights = gauss_rule(order)
         self.phases = np.repeat(np.arange(len(self.durations)), order)
@@ -50,11 +52,12 @@ class _Recursion:
         gains, phases = speeds * self.durations, phases.astype(np.int64)
         return np.asarray(periods * gains.sum() + (np.cumsum(gains) - gains)[phases] + shares * gains[phases])
 
-    def _hazard(self, wears: Sequence[Wear], periods: Floats, start: tuple[Floats, float], times: Floats) -> Floats:
-        """The cumulative hazard and its rate at `times` from each period, of wears that wait till `start`."""
-        self.group.count_work(len(wears) * len(periods) * times.shape[1])
+    def _hazard(self, member: Member, periods: Floats, start: tuple[Floats, float], times: Floats) -> Floats:
+        """The cumulative hazard and its rate at `times` from each period, of a member that waits till `start`."""
+        self.group.count_work(len(member.wears) * len(periods) * times.shape[1])
         found = np.zeros((2, len(periods), times.shape[1]))
-        for wear in wears:
+        found[0] = member.initial_hazard
+        for wear in member.wears:
             worked = self._ages(wear.working, *times) - self._ages(wear.working, 0, *start)
             ages = self._ages(wear.waiting, periods[:, None], *start) + np.maximum(worked, 0)
             rates = wear.working[times[1].astype(np.int64)] * wear.law.hazard_rate(ages)
@@ -80,7 +83,7 @@ class _Recursion:
         """M of this member at each node of these periods; or of the first, at time 0."""
         group, member, reach = self.group, self.group.members[number], self.group.reaches[number]
         blocks = _NEAR * 2.0 ** np.arange(math.log2(max(reach / _NEAR, 2)))
-        octaves = min(math.log2(wear.law.age(4) / wear.law.age(0.02)) for wear in member)  # over which it fails
+        octaves = min(math.log2(wear.law.age(4) / wear.law.age(0.02)) for wear in member.wears)  # over which it fails
         rules = [sum_rule(int(first), self.order + 3 + math.ceil(14 / octaves)) for first in blocks]
         later = np.concatenate([first + nodes for first, (nodes, _) in zip(blocks, rules, strict=True)])
         far = np.array(
@@ -100,12 +103,16 @@ class _Recursion:
             hazard, rate = self._hazard(member, periods, start, times)
             lasting, now = np.exp(-hazard), near_table[:, [column]]
             held = (lasting * np.exp(-self._hazard(self.series, periods, start, times)[0])) @ weights
-            held *= np.exp(-self._hazard(group.control, periods, start, times[:, :1])[0, :, 0])
+            if number:
+                held *= np.exp(-self._hazard(group.control, periods, start, times[:, :1])[0, :, 0])
             # The density's own integral is known. Without it the integrand is finite.
             changes = np.hstack([now, near_table @ interpolation.T, far_table]) - now
             success = group.success if number else 1.0
             passing = 1 - (1 - success) * lasting[:, 0]
-            lives.append(success * (held + (lasting * rate * changes) @ weights) + passing * now[:, 0])
+            lives.append(
+                success * (1 - member.fails_to_start) * (held + (lasting * rate * changes) @ weights)
+                + passing * now[:, 0]
+            )
         return np.column_stack(lives)
 
     def mean_life(self) -> float:
@@ -135,7 +142,8 @@ class CycledStandby(UnrepairedStandby):
         """The most periods for which each member works."""
         durations = self.schedule.durations
         return [
-            min(float(wear.law.age(_SPENT)) / (wear.working @ durations) for wear in own) + 1 for own in self.members
+            min(float(wear.law.age(_SPENT)) / (wear.working @ durations) for wear in own.wears) + 1
+            for own in self.members
         ]
 
     def mean_life(self, others: Sequence[Lifetime] = ()) -> tuple[float, float] | None:
@@ -143,7 +151,8 @@ class CycledStandby(UnrepairedStandby):
         phases = len(self.schedule.durations)
         laws = [[*own] * (phases // len(own)) for other in others for own in other.laws if any(own)]
         series = [wear for own in laws if (wear := Wear.of(own, own))]
-        if self.rescaling is not None or len(series) < len(laws):
+        # M is tabled only at nodes within the phases, so a switchover at time 0 is left to the convolution.
+        if self.rescaling is not None or len(series) < len(laws) or self.members[0].initial_hazard:
             return None
         lives: list[float] = []
         self._work = 0

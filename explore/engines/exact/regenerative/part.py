@@ -14,8 +14,10 @@ from explore.engines.exact.numerics.piecewise import AccuracyError
 from explore.engines.exact.numerics.quadrature import too_inaccurate
 from explore.engines.exact.parts import FALL, RISE, Move, Part, Query, RecurrentClasses, Signal
 from explore.engines.exact.regenerative.embedded import EmbeddedChain
+from explore.engines.exact.regenerative.flows import Flows, sudden_moves
 from explore.engines.exact.regenerative.periods import CLEARANCE, FLOORS, Period, periods
 from explore.engines.exact.regenerative.process import Process
+from explore.engines.exact.regenerative.renewal_equation import MOST_STATES
 from explore.engines.exact.regenerative.transient import MOST_TRANSFORMED, Transient
 
 
@@ -61,6 +63,7 @@ class RegenerativePart(Part):
         lengths = [law.expectation for race in process.races for law in race.laws]
         self.pace = float(process.exits.max()) + max((1 / length for length in lengths if length), default=0)
         self._failed = False
+        self._flows: Flows | None = None
 
     @contextmanager
     def _declining(self) -> Iterator[None]:
@@ -85,6 +88,10 @@ class RegenerativePart(Part):
         return self.process.moves
 
     @property
+    def sudden_moves(self) -> frozenset[Move]:
+        return sudden_moves(self.process) if RISE in self.moves else self.moves
+
+    @property
     def recurrent_classes(self) -> RecurrentClasses:
         with self._declining():
             return self._chain.recurrent_classes
@@ -101,10 +108,18 @@ class RegenerativePart(Part):
                 if not self._chain.mixes:
                     raise keeps_step(self.path)
                 return steady(self._chain.frequencies @ self._chain.earnings, self._chain.error, query)
-            if query.flows:
+            if query.flows and not query.counting:
                 raise AccuracyError
+            flows = self._flows_at(query.times, query.upper) if query.flows else {}
             chances, errors = self._transient.at(query.times, query.rough)
-        return Signal(np.clip(chances + errors if query.upper else chances - errors, 0, 1))
+        return Signal(np.clip(chances + errors if query.upper else chances - errors, 0, 1), flows)
+
+    def _flows_at(self, times: Floats, upper: bool) -> dict[Move, Floats]:
+        if RISE not in self.moves or self.process.entered.sum() > MOST_STATES:
+            raise AccuracyError
+        self._flows = self._flows or Flows(self.process, self.focus, self._transient.floor)
+        flows, errors = self._flows.at(times)
+        return dict(zip((FALL, RISE), np.maximum(flows + errors if upper else flows - errors, 0), strict=True))
 
     def integrals(self, time: float) -> Floats | None:
         with self._declining():
@@ -113,7 +128,7 @@ class RegenerativePart(Part):
 
     def kinks(self) -> Sequence[float]:
         with self._declining():
-            return self._transient.kinks
+            return [*self._transient.kinks, *(self._flows.equation.edges if self._flows else ())]
 
     @cached_property
     def _transient(self) -> Transient:

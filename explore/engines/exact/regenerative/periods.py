@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from components.model.laws import Const, Floats, Law, Uniform
+from components.model.laws import Const, Floats, Law, Shifted, Uniform, has_bounded_density
 from explore.engines.exact.ctmc.chain import Entries
 from explore.engines.exact.ctmc.squaring import MatrixExponential
 from explore.engines.exact.ctmc.steady_state import Flags
@@ -100,7 +100,8 @@ class TimedPeriod(Period):
 
     def __init__(self, process: Process, race: Race, entries: Integers) -> None:
         states, size = race.states, len(race.states)
-        if size > MOST_DENSE:
+        # Much of the mass of a density that is infinite at a location lies within a rounding of it.
+        if size > MOST_DENSE or any(law.kinks and not has_bounded_density(law) for law in race.laws):
             raise AccuracyError
         ends = process.renewing.plus(*race.outcomes)
         self.race, self.entries, self._rows = race, entries, np.searchsorted(states, entries)
@@ -128,13 +129,15 @@ class TimedPeriod(Period):
     def sharp(self) -> tuple[float, ...]:  # type: ignore[override]
         times = [self.end] if self.fixed else []
         for law, _ in self._random:
-            times += [law.min, law.max] if isinstance(law, Uniform) else [float(law.age(0.7))] * _is_narrow(law)
+            times += [*law.kinks, *[float(law.age(0.7))] * _is_narrow(law)]
         return tuple(time for time in times if 0 < time <= self.end * (1 + SAME_INSTANT))
 
     @cached_property
     def edges(self) -> Floats:  # type: ignore[override]
         first = min([2 / self._chain.rate, *(float(law.age(0.7)) / 4 for law, _ in self._random)])
-        ages = [law.age(_HAZARDS) for law, _ in self._random if _is_narrow(law) and not isinstance(law, Uniform)]
+        ages = [law.age(_HAZARDS) for law, _ in self._random if _is_narrow(law)]
+        for law in (law for law, _ in self._random if isinstance(law, Shifted) and law.location < self.end):
+            ages.append(law.location + graded(min(first, float(law.law.age(0.7)) / 4), self.end - law.location)[:-1])
         edges = distinct(np.concatenate([graded(first, self.end), self.sharp, *ages]))
         return edges[edges <= self.end]
 
@@ -181,7 +184,10 @@ class TimedPeriod(Period):
 
 
 def _is_narrow(law: Law) -> bool:
-    return bool(law.age(4) < 3 * law.age(0.02))
+    """Whether its density has a narrow peak, away from its kinks."""
+    if isinstance(law, Shifted):
+        return _is_narrow(law.law)
+    return not isinstance(law, Uniform) and bool(law.age(4) < 3 * law.age(0.02))
 
 
 def periods(process: Process, entries: Flags) -> list[Period]:

@@ -71,9 +71,18 @@ class Kernel:
 
 
 def tabulate(
-    periods: Sequence[Period], states: Integers, focus: float, floor: float, horizon: float = math.inf
+    periods: Sequence[Period],
+    states: Integers,
+    focus: float,
+    floor: float,
+    horizon: float = math.inf,
+    flows: bool = False,
 ) -> Kernel:
-    """The kernel among these `states`, as far as the `horizon` at least."""
+    """The kernel among these `states`, as far as the `horizon` at least.
+
+    With `flows`, which take no horizon, `lasting` has the frequencies of falls and rises within the period.
+    """
+    figures = slice(-2, None) if flows else slice(-FIGURES, -2)
     edges = distinct(np.concatenate([[0.0], *(period.edges for period in periods)]))
     # The first panel is accurate only relative to its greatest values, so it must not reach far beyond the focus.
     edges = distinct(np.concatenate([edges, graded(focus, edges[1] if len(edges) > 1 else focus)]))
@@ -88,7 +97,7 @@ def tabulate(
             if len(within := np.flatnonzero(ages < period.edges[-1])):
                 found = period.at(ages[within])
                 densities[within, first : first + width] = found[:, :, :-FIGURES].reshape(len(within), -1)
-                lasting[within[:, None], np.searchsorted(states, period.entries)] = found[:, :, -FIGURES:-2]
+                lasting[within[:, None], np.searchsorted(states, period.entries)] = found[:, :, figures]
         # A chance is fitted as a density over the time of interest, so that one floor serves both.
         return np.hstack([densities, lasting.reshape(len(ages), -1) / focus])
 
@@ -193,10 +202,11 @@ class RenewalEquation:
         final = np.eye(2)[values] * kernel.endless[:, None]
         return cls(kernel, lambda times, sides: kernel.source(times, sides) + final, focus, floor)
 
-    def extend(self, time: float, fading: slice, beyond: bool = True) -> bool:
+    def extend(self, time: float, fading: slice | None, beyond: bool = True) -> bool:
         """Solve up to this time, or `beyond` it. False if the `fading` columns have fallen below the floor before."""
         while self.edges[-1] <= time * (1 + (2 if beyond else -2) * SAME_INSTANT):
-            if self._errors and np.abs(self._series[_TERMS][-1, 0, :, :, fading]).sum(axis=0).max() < self.floor:
+            last = self._series[_TERMS][-1:, 0]
+            if fading and len(last) and np.abs(last[0, :, :, fading]).sum(axis=0).max() < self.floor:
                 return False
             self._add_panel(math.inf if beyond else time)
         return True

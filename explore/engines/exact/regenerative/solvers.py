@@ -22,7 +22,7 @@ from components.model.core import (
     Switch,
     is_series,
 )
-from components.model.features import ANY_LAW, CONSTANT_RATES, CORE, FRAME, VOTES, declare, features
+from components.model.features import ANY_LAW, CONSTANT_RATES, CORE, FAILED_AT_START, FRAME, VOTES, declare, features
 from components.model.laws import Const, Law, erlang
 from explore.engines.answers import EngineError
 from explore.engines.exact.ctmc.truncation import MODEST_WORK
@@ -48,6 +48,8 @@ CONVOLUTION_TAKES = (
     | CONSTANT_RATES
     | ANY_LAW
     | VOTES
+    | FAILED_AT_START
+    | declare(Element="fails_to_start")
     | declare(Standby="members start reserve switch", Switch="executive control success", Phase="mode time")
 )
 
@@ -191,15 +193,20 @@ def convolution(planner: Planner, module: int, view: View) -> Part | None:
     standby, items = model.standbys[module], graph.closure([module])
     schedule, seen = planner.schedules[graph.cycle in items], set[int]()
 
-    def wears(top: int | None, reserve: Reserve) -> Member | None:
-        found = []
+    def member_of(top: int | None, reserve: Reserve) -> Member | None:
+        found, hazard, stalling = [], 0.0, 0.0
         leaves = [] if top is None else walk(model, top, lambda node: not is_series(model.nodes[node]))[1]
         for node in leaves:
             element = model.elements.get(node)
             drivers = ((module, reserve),) if reserve != Reserve.HOT else ()
-            if element is None or element.upkeep is None or node in seen or graph.drivers(node) != drivers:
+            if element is None or element.upkeep is None or node in seen or element.failure_probability == 1:
+                return None
+            if graph.drivers(node) != drivers and (element.fails_to_start or not element.failure_probability):
                 return None
             seen.add(node)
+            hazard -= math.log1p(-element.failure_probability)
+            if reserve != Reserve.HOT and top not in standby.start:
+                stalling += (1 - stalling) * element.fails_to_start
             for step in element.transitions:
                 working = [step.law(mode) for mode in schedule.modes]
                 stored = [step.law(STORAGE if mode == STORAGE else STANDBY) for mode in schedule.modes]
@@ -210,15 +217,17 @@ def convolution(planner: Planner, module: int, view: View) -> Part | None:
                     if (wear := Wear.of(working, waiting)) is None:
                         return None
                     found.append(wear)
-        return found
+        return Member(found, hazard, stalling)
 
     order = sorted(standby.members, key=lambda member: member not in standby.start)
-    members = [own for member in order if (own := wears(member, standby.reserve))]
-    control, executive = (wears(part, Reserve.HOT) for part in (standby.switch.control, standby.switch.executive))
+    members = [own for member in order if (own := member_of(member, standby.reserve)) and own.wears]
+    control, executive = (member_of(part, Reserve.HOT) for part in (standby.switch.control, standby.switch.executive))
     others = {item % graph.inner for item in items if item < graph.rule} & model.standbys.keys() - {module}
     if len(members) < len(order) or control is None or executive is None or others:
         return None
-    lone = all(len(member) == 1 for member in members) and all(erlang(wear.law)[0] for wear in (*control, *executive))
+    lone = all(len(member.wears) == 1 for member in members) and all(
+        erlang(wear.law)[0] for wear in (*control.wears, *executive.wears)
+    )
     if standby.reserve == Reserve.COLD and lone and not schedule.clocks:
         return None  # one general timer at a time, and so regenerative, which is quicker
     submodel = cut(graph, module)
