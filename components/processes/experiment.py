@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import combinations, islice
 
 from components.errors import ModelError
 from components.model.conditions import SetState
@@ -16,6 +17,7 @@ from components.processes.random_source import Outcomes, ScriptedSource
 
 _MOST_EVENTS = 1_000_000
 _MOST_REACTIONS = 50
+_MOST_SETS = 1000  # of one size, that one common cause is made to strike
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,14 @@ class Experiment:
     def faults(self, equipment: Equipment) -> list[Fault]:
         """What can fail now, waiting reserves included."""
         found = [fault for index, state in enumerate(equipment.states) for fault in self._faults[index][state]]
-        for cause in self.model.common_causes:  # one set of each size stands for all
+        for cause in self.model.common_causes:
             up = [member for member in cause.members if equipment.up[member]]
             for size in sorted({min(size, len(up)) for size, _ in cause.shocks} - {0, 1}):
-                name = f"{cause.name} (common_cause{'' if size == len(up) else f', {size} of {len(up)}'})"
-                found.append(Fault(name, tuple(SetState(node, FAILED) for node in up[:size])))
+                for struck in islice(combinations(up, size), _MOST_SETS):
+                    names = "" if size == len(up) else ": " + ", ".join(self.model.nodes[own].path for own in struck)
+                    found.append(
+                        Fault(f"{cause.name} (common_cause{names})", tuple(SetState(own, FAILED) for own in struck))
+                    )
         return found
 
     def wording(self, actions: Iterable[SetState]) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ import pytest
 from scipy.integrate import quad
 
 import explore
+from components.processes.experiment import Experiment
 from tests.explore.engines.test_derived_corners import assert_gives, design
 
 ENGINES = ["exact", "simulate", "simpy"]
@@ -154,3 +155,11 @@ def test_an_element_in_two_causes(engine):
         (-1) ** len(up) * exp(-sum(r for names, r in rates.items() if set(names) & set(up))) for up in subsets
     )
     assert_gives(source, engine, unreliability=expected)
+
+
+def test_a_survey_of_faults_tries_each_set_of_unlike_members():
+    source = design("{a: {mtbf: 9}, b: {mtbf: 8}, c: {mtbf: 7}, top: {logic: (b or c) and (a or b or c)}}")
+    source["common_causes"] = {"all": {"of": ["a", "b", "c"], "mgl": [0.1]}}
+    experiment = Experiment(explore.load(source).model)
+    struck = [[action.node for action in fault.actions] for fault in experiment.faults(experiment.begin())]
+    assert [own for own in struck if len(own) > 1] == [[0, 1], [0, 2], [1, 2]]
