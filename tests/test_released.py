@@ -48,3 +48,15 @@ def test_a_run_folder_has_all_that_it_had(srn, release):
 @pytest.mark.parametrize("verb", ["check", "compare", "optimize", "verify"])
 def test_the_other_verbs_take_a_stored_design(srn, release, verb):
     assert srn(verb, release / "design.yaml", "report=false").status == 0
+
+
+def test_a_stored_study_resumes_whole_and_is_left_as_it_is(srn, release):
+    journal = release / "search/study.journal"
+    before = journal.read_bytes()
+    arguments = "optimize", release / "design.yaml", "report=false", f"search.resume='{journal.parent}'"
+    resumed = srn(*arguments, "output=run")
+    assert "params.reserves=1" in resumed.out
+    assert "solved anew" in resumed.out + resumed.err
+    assert Path("run/study.journal").read_bytes().startswith(before)
+    assert journal.read_bytes() == before
+    assert "cannot be resumed" in srn(*arguments, "search.minimize=mass").err

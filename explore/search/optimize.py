@@ -112,6 +112,8 @@ class Search:
         finally:
             archive.close()
         findings.notes += [archive.failure] if archive.failure else []
+        if archive.outdated:
+            findings.notes.append(Text("The study is from an earlier release, so its designs were solved anew."))
         result = findings.result(winners, seconds)
         return findings.stepwise(result, path) if path else result
 

@@ -142,3 +142,4 @@
 "The targets for MTTF assume that each stage fails at a constant rate": "Нормы средней наработки до отказа предполагают постоянную интенсивность отказов звеньев"
 "Not apportioned: {names}": "Не распределены: {names}"
 "expected failures": "среднее число отказов"
+"The study is from an earlier release, so its designs were solved anew.": "Исследование сохранено прежней версией, поэтому его варианты рассчитаны заново."

@@ -2,13 +2,16 @@
 
 A search is deterministic, so it resumes by running again and finding its earlier answers here. Workers that share a
 study run the same search too, and each solves the designs that it claims first.
+
+Answers are used again only if the design has the same model now as it had then. Those of an earlier release stay in the
+study, but their designs are solved anew, since results may have been corrected.
 """
 
 from __future__ import annotations
 
 import re
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +22,7 @@ from components.text import Text
 from explore.engines.answers import Estimate
 from explore.search.outcome import Effort, Outcome, Point
 from explore.search.result import Objective
-from explore.search.space.points import Space
+from explore.search.space.points import Space, identify
 
 if TYPE_CHECKING:
     from optuna.storages import BaseStorage
@@ -27,7 +30,8 @@ if TYPE_CHECKING:
 
 STUDY_FILE = "study.journal"
 
-_SIGNATURE = "srn.design"
+_SIGNATURE = "srn.question"
+_FIRST_SIGNATURE = "srn.design"  # of version 1.0.0, which made it from its own form of the model
 _REFINED = "srn.refined:"
 
 
@@ -37,6 +41,7 @@ class Archive:
     file: Path | None = None
     seconds = 0.0  # spent on storing
     failure: Text | None = None  # why storing was given up
+    outdated: Set[Point] = frozenset()  # the points that an earlier release solved
 
     def __len__(self) -> int:
         """The number of designs that have been solved."""
@@ -75,6 +80,8 @@ class StoredStudy(Archive):
         self.claims: dict[str, int] = {}
         self.running: dict[str, list[int]] = {}
         self.count = 0
+        self.outdated: set[Point] = set()
+        self.basis = identify(space.design)
         directions: list[Any] = ["maximize" if goal.maximize else "minimize" for goal in objectives]
         try:
             self.storage = _open(place)
@@ -92,11 +99,19 @@ class StoredStudy(Archive):
                 signature = space.signature
                 self.study.set_user_attr(_SIGNATURE, signature)
                 self.study.set_user_attr("objectives", [objective.measure for objective in objectives])
+            elif signature is None and self._is_first_release_of(objectives):
+                signature = space.signature
             self._read()
         except Exception as error:  # each database driver has errors of its own
             raise SrnError(f"cannot open the study in {self.place}: {_first_line(error)}") from error
         if signature != space.signature:
             raise self.changed()
+
+    def _is_first_release_of(self, objectives: Sequence[Objective]) -> bool:
+        """Whether version 1.0.0 made the study, for this space and these objectives. Its design cannot be told."""
+        stored, trials = self.study.user_attrs, self.study.get_trials(deepcopy=False)
+        same_space = all(trial.distributions == self.space.distributions for trial in trials)
+        return _FIRST_SIGNATURE in stored and same_space and stored["objectives"] == [own.measure for own in objectives]
 
     def changed(self) -> SrnError:
         advice = "Name a new one with search.study=NAME" if self.shared else "Start a new search in another folder"
@@ -120,6 +135,9 @@ class StoredStudy(Archive):
                 self._remember(record)
 
     def _remember(self, record: dict[str, Any]) -> None:
+        if record.get("basis") != self.basis:
+            self.outdated.add(_point(record))
+            return
         key = (record["identity"], Effort(record["effort"]))
         self.count += key not in self.records and key[1] == Effort.SCREENING
         self.records[key] = record
@@ -128,10 +146,9 @@ class StoredStudy(Archive):
         with self._storing():
             if self.shared:
                 self._read()
-        return {
-            tuple(tuple(value) if isinstance(value, list) else value for value in record["point"]): record["identity"]
-            for record in self.records.values()
-        }
+        outdated = {point: self.space.identity(dict(enumerate(point))) for point in sorted(self.outdated, key=repr)}
+        known = {point: identity for point, identity in outdated.items() if identity}
+        return known | {_point(record): record["identity"] for record in self.records.values()}
 
     def recall(self, outcome: Outcome) -> Outcome | None:
         record = self.records.get((outcome.identity, outcome.effort))
@@ -163,7 +180,7 @@ class StoredStudy(Archive):
         return True
 
     def record(self, outcome: Outcome) -> None:
-        record = _record(outcome)
+        record = _record(outcome, self.basis)
         self._remember(record)
         if self.failure:
             return
@@ -189,7 +206,7 @@ class StoredStudy(Archive):
         from optuna.trial import TrialState, create_trial
 
         figures = {name: f"{estimate.value:.15g}" for name, estimate in outcome.measures.items()}
-        answer = {} if running else {"figures": outcome.error or figures, "result": _record(outcome)}
+        answer = {} if running else {"figures": outcome.error or figures, "result": _record(outcome, self.basis)}
         constraints = {
             name: max(excess, 1e-12) if name in outcome.unmet else excess for name, excess in outcome.excesses.items()
         }
@@ -246,8 +263,13 @@ def _first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
-def _record(outcome: Outcome) -> dict[str, Any]:
+def _point(record: Mapping[str, Any]) -> Point:
+    return tuple(tuple(value) if isinstance(value, list) else value for value in record["point"])
+
+
+def _record(outcome: Outcome, basis: str) -> dict[str, Any]:
     return {
+        "basis": basis,
         "identity": outcome.identity,
         "effort": int(outcome.effort),
         "point": outcome.point,

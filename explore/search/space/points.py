@@ -182,11 +182,15 @@ class Space:
 
     @cached_property
     def signature(self) -> str:
-        """Changes when the design, the space or the objectives do, but not with the way of searching."""
+        """Changes when the design, the space or the objectives do, but not with the way of searching.
+
+        It is made only of what users write, so that it stays the same from one release to the next.
+        """
         ignored = ("name", "variants", "scenarios", "search", "sampler", "engine")
         content = [{key: value for key, value in f.resolved.items() if key not in ignored} for f in self._frames]
-        question = self.spec.model_dump(include={"vary", "redundancy"})
-        return _digest(json.dumps([content, question, self.spec.objectives, identify(self.design)], default=str))
+        question = self.spec.model_dump(include={"vary", "redundancy"}, exclude_defaults=True)
+        engine = self.design.engine.model_dump(exclude={"threads"}, exclude_defaults=True)
+        return _digest(json.dumps([content, question, self.spec.objectives, engine], default=str))
 
 
 def _varied(design: Design, overrides: Mapping[str, Any]) -> Design | None:
