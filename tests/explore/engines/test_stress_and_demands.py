@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.linalg import expm
-from scipy.stats import binom
+from scipy.stats import binom, poisson
 
+import explore
 from components.analysis.dependence import Dependence
 from components.analysis.submodels import cut
 from explore.design import load
@@ -256,3 +257,51 @@ def test_rare_failures_are_counted_by_simulation():
         return comb(3, 2) * down**2 * (1 - down) * 1e-5
 
     assert_gives(design(blocks), "simulate", failures=quad(frequency, 0, 1000, points=[20], epsabs=0)[0])
+
+
+def test_failures_with_a_fixed_repair_are_those_of_a_counter_with_dead_time():
+    expected = sum(poisson.sf(count - 1, 0.01 * (1000 - 30 * (count - 1))) for count in range(1, 35))
+    assert_gives(design("{a: {failure_rate: 0.01, repair_time: {law: const, value: 30}}}"), "exact", failures=expected)
+
+
+@pytest.mark.parametrize("location", [0.5, 30])
+def test_a_repair_with_a_location(location):
+    """After k repairs, the time spent beyond their locations is a sum of exponential times."""
+    repair = f"{{law: exponential, rate: 0.01, location: {location}}}"
+    up = sum(
+        poisson.pmf(2 * count, 0.01 * (200 - location * count)) for count in range(min(int(200 / location), 40) + 1)
+    )
+    assert_gives(design(f"{{a: {{failure_rate: 0.01, repair_time: {repair}}}}}", 200), "exact", point_availability=up)
+    blocks = f"{{a: {{failure_rate: 0.001, repair_time: {repair}}}, pair: {{standby: {{a: 2}}, reserve: cold}}}}"
+    source = design(blocks) | {"crews": {"one": 1}}
+    source["blocks"]["a"]["crew"] = "one"
+    in_time = exp(-0.001 * location) / 1.1
+    assert_gives(source, "exact", mttf=1000 * (1 + 1 / (1 - in_time)))
+
+
+@pytest.mark.parametrize("cycle", [None, {"work": 3, "storage": 5}])
+def test_warm_reserves_that_wear_and_may_not_start(cycle):
+    """A shape of all but 1 takes the convolution, and has the answer of a chain."""
+
+    def answer(shape):
+        laws = {"work": 900, "storage": 4000, "standby": 2500}
+        lifetime = {mode: {"law": "weibull", "shape": shape, "scale": scale} for mode, scale in laws.items()}
+        source = design("{all: {standby: {unit: 3}, reserve: warm, switch: {success: 0.9}}}", 600, cycle)
+        source["blocks"]["unit"] = {"lifetime": lifetime, "fails_to_start": 0.3}
+        return explore.evaluate(source, {"engine": "exact", "measures": ["unreliability", "mttf"]}).measures
+
+    wearing, chain = answer(1 + 1e-9), answer(1)
+    assert "convolution" in wearing["unreliability"].note
+    for name, found in wearing.items():
+        assert found.value == pytest.approx(chain[name].value, rel=1e-6)
+
+
+def test_hundreds_of_elements_that_renew_themselves_keep_their_digits():
+    blocks = """
+        disk: {lifetime: {law: weibull, shape: 1.000000001, scale: 4e5}, mttr: 24}
+        stripe: {parallel: {disk: 20}, need: 17}
+        pool: {series: {stripe: 50}}
+    """
+    down = 50 * binom.sf(3, 20, 24 / (24 + 4e5))
+    found = explore.evaluate(design(blocks, 40_000), {"engine": "exact", "measures": ["point_availability"]})
+    assert found.measures["point_availability"].smaller.value == pytest.approx(down, rel=1e-6)

@@ -112,6 +112,9 @@ class RegenerativePart(Part):
                 raise AccuracyError
             flows = self._flows_at(query.times, query.upper) if query.flows else {}
             chances, errors = self._transient.at(query.times, query.rough)
+        # The greater chance is as accurate as the smaller, which matters in a product of hundreds.
+        smaller = chances <= chances[::-1]
+        chances, errors = np.where(smaller, chances, 1 - chances[::-1]), np.where(smaller, errors, errors[::-1])
         return Signal(np.clip(chances + errors if query.upper else chances - errors, 0, 1), flows)
 
     def _flows_at(self, times: Floats, upper: bool) -> dict[Move, Floats]:
