@@ -100,7 +100,7 @@ def tune_windows(program: Program, goal: Goal, trial: Trial, precision: float, b
         survey = _surveyed(
             _Survey(program, goal, precision, min(int(1.5 * survey.most_waits), _MOST_BANDS)), trial, budget
         )
-    return survey.windows() if survey.means[survey.aims].any() else None
+    return survey.windows(budget) if survey.means[survey.aims].any() else None
 
 
 def _surveyed(survey: "_Survey", trial: Trial, budget: float, most_waits: float = math.inf) -> "_Survey":
@@ -200,7 +200,7 @@ class _Survey:
         self.drawn |= (entered > 0) & had_window
         self.overflow = run.overflow / histories
 
-    def windows(self) -> Windows:
+    def windows(self, budget: float) -> Windows:
         importance, most = self.importance / len(self.counted), self.most_importance
         # Few particles pass each window that has shown no worth, and so few histories let every such window be tried.
         defensive = min(0.25, 8 / max(np.sum(np.minimum(self.flux[self.flux > 0] * most, 1)), 1))
@@ -212,8 +212,10 @@ class _Survey:
         order = order[self.flux[order] > 0]
         steps, arrivals = order[order % self.ways != ARRIVAL], order[order % self.ways == ARRIVAL]
         kinds = (steps, arrivals) if self.fields["has_chances"] else (steps,)
+        # Pilots that never settled leave windows under which one history could cost far more than all of them.
+        splitting_work = max(min(_OUTLYING * boost * self.work, budget), 100 * _ROUND_WORK)
         return Windows(
-            fields | {"surveying": False, "splitting_work": int(max(_OUTLYING * boost * self.work, 100 * _ROUND_WORK))},
+            fields | {"surveying": False, "splitting_work": int(splitting_work)},
             self.unexplored,
             max(100 / (defensive * boost), 100),
             tuple((self.flux[own], (self.flux * excess)[own]) for own in kinds),

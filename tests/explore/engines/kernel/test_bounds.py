@@ -58,10 +58,12 @@ def test_plain_simulation(source, statistics):
 @designs(25)
 def test_the_methods_for_rare_events(source, measure, monkeypatch):
     monkeypatch.setattr(selection, "_TUNING_WORK", 3_000_000)  # enough for all but the long run of the largest designs
-    settings = EngineSettings(histories=200, precision=0.3, rare="on", threads=1)
+    is_rare = source in (CASES_FOLDER / "rare.yaml", CASES_FOLDER / "one_crew.yaml")
+    # Splitting is slow where failures are common, and any stretch of it will do to check the indices.
+    settings = EngineSettings(histories=200, precision=0.3, rare="on", threads=1, time_limit=600 if is_rare else 3)
     answer = solve(model_of(source, repairable=True), Request((measure,), settings))
     assert measure in answer.unsolved | answer.undefined or answer.measures[measure].value >= 0
-    if source in (CASES_FOLDER / "rare.yaml", CASES_FOLDER / "one_crew.yaml"):
+    if is_rare:
         assert "rare event" in str(answer.measures[measure].note)
 
 
