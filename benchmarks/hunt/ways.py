@@ -149,7 +149,8 @@ def overlap(draw: Draw) -> Draft:
             figure = vote(draw, members, fatal, repair.mean / period, 1 / period)
             if draw.measure == MTTF:
                 # 1 / frequency, but for failures that come in clusters and for the members' first lives.
-                figure = replace(figure, error=3 * members * repair.mean / period + 2 * period * figure.size)
+                error = 3 * members * repair.mean / period + 2 * period * figure.size
+                figure = replace(figure, error=error, memory=period)
         disk = {"lifetime": lifetime.entry, "repair_time": repair.entry}
         return Part({"disk": disk, "array": {"parallel": {"disk": members}, "need": members - fatal + 1}}, figure)
 

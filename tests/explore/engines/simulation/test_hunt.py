@@ -116,3 +116,10 @@ def test_no_confident_wrong_number(engine):
             misses.append(str(verdict))
     # Of 40 true 95% intervals, more than 6 miss once in 300 samples.
     assert len(misses) <= 6, "\n".join(misses)
+
+
+def test_the_error_of_a_truth_allows_for_first_lives_in_a_series():
+    """The value is from the Markov chain of the four Erlang disks, killed at the supply's constant rate."""
+    verdict = judge(case(5176), ["engine=exact"])
+    assert verdict.estimate.value == pytest.approx(35_829_500.6, rel=1e-6)
+    assert verdict.case.truth == pytest.approx(35_829_500.6, rel=verdict.case.error)
