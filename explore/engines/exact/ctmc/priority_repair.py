@@ -20,7 +20,7 @@ from explore.engines.exact.ctmc.chain import SMALL_CHAIN
 from explore.engines.exact.ctmc.steady_state import TOLERANCE, Flags
 from explore.engines.exact.numerics.loading import call, current_context, spend
 from explore.engines.exact.options import Effort
-from explore.engines.exact.parts import ALTERNATES, DOWN, FALL, RISE, UP, Move, Part, Query, RecurrentClasses, Signal
+from explore.engines.exact.parts import DOWN, FALL, RISE, UP, Alternating, Query, Signal
 
 _FEWEST = 11  # elements; the chain of fewer is small enough
 _MOST = 26
@@ -28,7 +28,7 @@ _BLOCK_BITS = 6
 _FALLS = 2  # the figure after the times spent down and up
 
 
-class PriorityRepair(Part):
+class PriorityRepair(Alternating):
     """Bounds, which are usually one, on the long-run chances and frequency of such a module."""
 
     def __init__(self, lower: Floats, upper: Floats, states: int) -> None:
@@ -51,14 +51,6 @@ class PriorityRepair(Part):
             else None
         )
         return None if found is None else cls(*found, states)
-
-    @property
-    def moves(self) -> frozenset[Move]:
-        return frozenset({FALL, RISE})
-
-    @property
-    def recurrent_classes(self) -> RecurrentClasses:
-        return frozenset({ALTERNATES})
 
     def signal(self, query: Query, inputs: Sequence[Signal]) -> Signal:
         figures = np.outer(self.bounds[query.upper], np.ones(query.size))
